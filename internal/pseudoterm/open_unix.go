@@ -1,0 +1,44 @@
+//go:build linux || darwin
+
+package pseudoterm
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+
+	"github.com/modbuskit/modbuskit/internal/termios"
+)
+
+// Open returns a new pseudo-terminal that passes bytes unchanged.
+func Open() (*Terminal, error) {
+	blocking, held, err := pty.Open()
+	if err != nil {
+		return nil, fmt.Errorf("open a pseudo-terminal: %w", err)
+	}
+	defer blocking.Close()
+
+	// Go's poller serves only a file that is non-blocking when it is made.
+	fd, err := unix.FcntlInt(blocking.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		_ = held.Close()
+		return nil, fmt.Errorf("open a pseudo-terminal: %w", err)
+	}
+	if err = unix.SetNonblock(fd, true); err == nil {
+		err = termios.MakeRaw(held)
+	}
+	t := &Terminal{File: os.NewFile(uintptr(fd), blocking.Name()), Path: held.Name(), held: held}
+	if err != nil {
+		_ = t.Close()
+		return nil, fmt.Errorf("set up %s: %w", t.Path, err)
+	}
+	return t, nil
+}
+
+// Baud returns the rate that the client has set, or 0 if that cannot be read.
+func (t *Terminal) Baud() int {
+	baud, _ := termios.Baud(t.held)
+	return baud
+}

@@ -1,0 +1,149 @@
+// Package regmap describes a device's registers once, for reading, writing and
+// validation.
+//
+// A [Codec] converts a value, a [Register] gives it an address, and a [Table]
+// binds registers to the fields of a configuration struct.
+package regmap
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/errs"
+)
+
+// A Codec converts between a value and Len registers. Encode refuses a bad
+// value with modbus.ErrInvalid. Decode accepts whatever has a meaning, in
+// range or not, and refuses the rest with modbus.ErrBadReply.
+type Codec[V any] struct {
+	Len    uint16
+	Decode func(regs []uint16) (V, error)
+	Encode func(V) ([]uint16, error)
+}
+
+// Word returns the codec for a value in one register.
+func Word[V any](decode func(uint16) (V, error), encode func(V) (uint16, error)) Codec[V] {
+	return Codec[V]{
+		Len:    1,
+		Decode: func(regs []uint16) (V, error) { return decode(regs[0]) },
+		Encode: func(v V) ([]uint16, error) {
+			word, err := encode(v)
+			if err != nil {
+				return nil, err
+			}
+			return []uint16{word}, nil
+		},
+	}
+}
+
+// Bool is 0 for false and 1 for true.
+func Bool() Codec[bool] { return OneOf(false, true) }
+
+// Int is a whole number from low to high.
+func Int[V ~int | ~uint8 | ~uint16](low, high V) Codec[V] {
+	return Word(
+		func(word uint16) (V, error) {
+			if uint16(V(word)) != word {
+				return 0, errs.BadReplyf("%d is outside %v to %v", word, low, high)
+			}
+			return V(word), nil
+		},
+		func(v V) (uint16, error) {
+			if v < low || v > high {
+				return 0, Outside(v, low, high)
+			}
+			return uint16(v), nil
+		})
+}
+
+// OneOf is a value from a list, coded as its index.
+func OneOf[V comparable](values ...V) Codec[V] {
+	return Word(
+		func(code uint16) (v V, err error) {
+			if int(code) >= len(values) {
+				return v, errs.BadReplyf("code %d is not one of the known 0 to %d", code, len(values)-1)
+			}
+			return values[code], nil
+		},
+		func(v V) (uint16, error) {
+			texts := make([]string, len(values))
+			for code, known := range values {
+				if v == known {
+					return uint16(code), nil
+				}
+				texts[code] = fmt.Sprint(known)
+			}
+			return 0, errs.Invalidf("%v is not one of %s", v, strings.Join(texts, ", "))
+		})
+}
+
+// Enum is a value of table.
+func Enum[V ~int32](table enum.Table[V]) Codec[V] {
+	return Word(func(code uint16) (V, error) { return table.Decode(code), nil }, table.Encode)
+}
+
+// Scaled is a quantity from low to high, held as perUnit steps for each unit.
+// The register is signed if low is negative.
+func Scaled[V ~float64](perUnit float64, low, high V) Codec[V] {
+	return Word(
+		func(word uint16) (V, error) {
+			if low < 0 {
+				return V(float64(int16(word)) / perUnit), nil
+			}
+			return V(float64(word) / perUnit), nil
+		},
+		func(v V) (uint16, error) {
+			steps, err := Steps(v, perUnit, low, high)
+			return uint16(steps), err
+		})
+}
+
+// Steps rounds v to the nearest step, and then checks that it lies from low to
+// high. A bound between two steps admits only the step inside it.
+func Steps[V ~float64](v V, perUnit float64, low, high V) (int64, error) {
+	const slack = 1e-6 // of a step: 4.35 × 100 is just under 435
+	steps := math.Round(float64(v) * perUnit)
+	if math.IsNaN(steps) || steps < float64(low)*perUnit-slack || steps > float64(high)*perUnit+slack {
+		return 0, Outside(v, low, high)
+	}
+	return int64(steps), nil
+}
+
+// Duration is a time from low to high, rounded to the nearest step.
+func Duration(step, low, high time.Duration) Codec[time.Duration] {
+	return Word(
+		func(word uint16) (time.Duration, error) { return time.Duration(word) * step, nil },
+		func(d time.Duration) (uint16, error) {
+			rounded := d.Round(step)
+			if d < 0 || rounded < low || rounded > high {
+				return 0, Outside(d, low, high)
+			}
+			return uint16(rounded / step), nil
+		})
+}
+
+// DurationOrOff is Duration where zero means off. A time that would round to
+// zero is refused, because off is not the nearest thing to a short time.
+func DurationOrOff(step, low, high time.Duration) Codec[time.Duration] {
+	codec := Duration(step, max(low, step), high)
+	encode := codec.Encode
+	codec.Encode = func(d time.Duration) ([]uint16, error) {
+		if d == 0 {
+			return []uint16{0}, nil
+		}
+		regs, err := encode(d)
+		if err != nil {
+			return nil, fmt.Errorf("%w, and not zero for off", err)
+		}
+		return regs, nil
+	}
+	return codec
+}
+
+// Outside returns the error for a value out of range.
+func Outside[V any](v, low, high V) error {
+	return errs.Invalidf("%v is outside %v to %v", v, low, high)
+}

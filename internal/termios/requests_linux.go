@@ -1,0 +1,8 @@
+//go:build !ppc && !ppc64 && !ppc64le
+
+package termios
+
+import "golang.org/x/sys/unix"
+
+// Only the second edition of these requests carries the baud rate as a number.
+const getRequest, setRequest = unix.TCGETS2, unix.TCSETS2
