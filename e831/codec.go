@@ -1,0 +1,71 @@
+package e831
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+)
+
+func readOnly[V any](n uint16, decode func([]uint16) V) regmap.Codec[V] {
+	return regmap.Codec[V]{Len: n, Decode: func(regs []uint16) (V, error) { return decode(regs), nil }}
+}
+
+func toBytes(regs []uint16) []byte {
+	b := make([]byte, 0, 2*len(regs))
+	for _, word := range regs {
+		b = binary.BigEndian.AppendUint16(b, word)
+	}
+	return b
+}
+
+func toWords(b []byte) []uint16 {
+	regs := make([]uint16, len(b)/2)
+	for i := range regs {
+		regs[i] = binary.BigEndian.Uint16(b[2*i:])
+	}
+	return regs
+}
+
+// decodeAddr reads the two registers that start regs. 0.0.0.0 is no address.
+func decodeAddr(regs []uint16) netip.Addr {
+	addr := netip.AddrFrom4([4]byte(toBytes(regs[:2])))
+	if addr.IsUnspecified() {
+		return netip.Addr{}
+	}
+	return addr
+}
+
+// A namedAddr is an address with its JSON key.
+type namedAddr struct {
+	key  string
+	addr netip.Addr
+}
+
+// encodeAddrs returns two registers for each address.
+func encodeAddrs(addrs ...namedAddr) ([]uint16, error) {
+	var b []byte
+	for _, a := range addrs {
+		switch addr := a.addr.Unmap(); {
+		case !addr.IsValid():
+			b = append(b, 0, 0, 0, 0)
+		case addr.Is4():
+			b = append(b, addr.AsSlice()...)
+		default:
+			return nil, errs.Invalidf("%s: %v is not an IPv4 address", a.key, addr)
+		}
+	}
+	return toWords(b), nil
+}
+
+// checkHost refuses an address that no other machine on a network can have.
+func checkHost(key string, addr netip.Addr) error {
+	switch {
+	case !addr.IsValid():
+		return errs.Invalidf("%s: an IPv4 address is needed", key)
+	case !addr.IsGlobalUnicast() && !addr.IsLinkLocalUnicast(), addr.As4()[0] == 0, addr.As4()[0] >= 240:
+		return errs.Invalidf("%s: %v is a loopback, multicast, broadcast or reserved address, not a host's", key, addr)
+	}
+	return nil
+}
