@@ -35,7 +35,9 @@ func (m RegistrationMode) String() string { return registrationModes.String(m) }
 func (m RegistrationMode) MarshalText() ([]byte, error) { return registrationModes.Marshal(m) }
 
 // UnmarshalText accepts the text of String, in any case.
-func (m *RegistrationMode) UnmarshalText(text []byte) error { return registrationModes.Unmarshal(m, text) }
+func (m *RegistrationMode) UnmarshalText(text []byte) error {
+	return registrationModes.Unmarshal(m, text)
+}
 
 func (m RegistrationMode) usesContent() bool {
 	return m == RegistrationContentOnConnect || m == RegistrationContentEveryPacket
@@ -75,7 +77,9 @@ func (t HeartbeatTarget) String() string { return heartbeatTargets.String(t) }
 func (t HeartbeatTarget) MarshalText() ([]byte, error) { return heartbeatTargets.Marshal(t) }
 
 // UnmarshalText accepts the text of String, in any case.
-func (t *HeartbeatTarget) UnmarshalText(text []byte) error { return heartbeatTargets.Unmarshal(t, text) }
+func (t *HeartbeatTarget) UnmarshalText(text []byte) error {
+	return heartbeatTargets.Unmarshal(t, text)
+}
 
 // Heartbeat is a packet that the module repeats, which keeps a path through NAT
 // open.

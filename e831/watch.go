@@ -15,10 +15,12 @@ import (
 // not report its inputs. [Device.SetInputReports] switches that on.
 var ErrReportsOff = errors.New("input reports are off: set input_reports to rs485 or network")
 
-// How long a watch waits before it tries again to read the inputs.
+// How long a watch waits before it reads the inputs.
 const (
-	firstRetry = 100 * time.Millisecond
-	lastRetry  = 2 * time.Second
+	quietBeforeRead = 5 * time.Millisecond
+	firstRetry      = 100 * time.Millisecond
+	lastRetry       = 2 * time.Second
+	forever         = 100 * 365 * 24 * time.Hour
 )
 
 // An InputChange says that an input has closed or opened.
@@ -165,28 +167,41 @@ func (w *watcher) reportGap(err error) {
 
 // listen passes on reports until it is time to read the inputs.
 func (w *watcher) listen(ctx context.Context, sub *modbus.Subscription) error {
-	wait := w.device.watchInterval
-	if !w.known {
-		wait = w.retry
-	}
-	if wait > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, wait)
-		defer cancel()
-	}
-	for report, err := range sub.Frames(ctx) {
-		if errors.Is(err, modbus.ErrEventsMissed) {
+	start := time.Now()
+	for !w.stopped {
+		report, err := nextReport(ctx, sub, w.patience(time.Since(start)))
+		switch {
+		case errors.Is(err, modbus.ErrEventsMissed):
 			w.reportGap(err)
 			return nil
-		}
-		if err != nil {
+		case report == nil:
 			return err
 		}
-		if w.apply(report); w.stopped {
-			break
-		}
+		w.apply(report)
 	}
 	return nil
+}
+
+// patience returns how much longer to wait for a report. A routine read lets
+// the queue run dry first, or it would tell a slow consumer things out of order.
+func (w *watcher) patience(waited time.Duration) time.Duration {
+	switch {
+	case !w.known:
+		return w.retry - waited
+	case w.device.watchInterval == 0:
+		return forever
+	}
+	return max(w.device.watchInterval-waited, quietBeforeRead)
+}
+
+// nextReport returns nil, and no error, if none comes in time.
+func nextReport(ctx context.Context, sub *modbus.Subscription, within time.Duration) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, within)
+	defer cancel()
+	for report, err := range sub.Frames(ctx) {
+		return report, err
+	}
+	return nil, nil
 }
 
 func (w *watcher) apply(report []byte) {
