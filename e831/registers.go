@@ -13,7 +13,7 @@ const (
 	addrClearCounters = 0x0040 // write-only: a bit for each channel
 	addrRestart       = 0x0067 // 1 restarts the network
 
-	maxSeconds = 65535 * time.Second
+	longestTime = 65535 * time.Second
 )
 
 func bitAddr(channel int) uint16 { return addrFirstBit + uint16(channel-1) }
@@ -43,7 +43,7 @@ var (
 	regRegistrationContent = regmap.At(0x0095, "network.registration.content", contentCodec)
 	regHeartbeatContent    = regmap.At(0x00E9, "network.heartbeat.content", contentCodec)
 	regHeartbeatTarget     = regmap.At(0x013D, "network.heartbeat.target", regmap.Enum(heartbeatTargets))
-	regHeartbeatInterval   = regmap.At(0x0141, "network.heartbeat.interval", regmap.DurationOrOff(time.Second, 2*time.Second, maxSeconds))
+	regHeartbeatInterval   = regmap.At(0x0141, "network.heartbeat.interval", regmap.DurationOrOff(time.Second, 2*time.Second, longestTime))
 	regClearCache          = regmap.At(0x0149, "network.clear_cache", regmap.Bool())
 	regKeepAliveIdle       = regmap.At(0x014F, "idle", regmap.DurationOrOff(time.Second, 2*time.Second, 2*time.Hour))
 	regKeepAliveInterval   = regmap.At(0x0150, "interval", regmap.Duration(time.Second, 2*time.Second, 2*time.Hour))
@@ -51,7 +51,7 @@ var (
 	regKeepAlive           = regmap.At(regKeepAliveIdle.Addr, "network.keep_alive", regmap.Codec[KeepAlive]{Len: 3, Decode: decodeKeepAlive, Encode: encodeKeepAlive})
 	regLocalPort           = regmap.At(0x015D, "network.local_port", regmap.Int[uint16](0, 65535))
 	regCloud               = regmap.At(0x0161, "network.cloud", regmap.Bool())
-	regIdleRestart         = regmap.At(0x0163, "network.idle_restart", regmap.Duration(time.Second, time.Minute, maxSeconds))
+	regIdleRestart         = regmap.At(0x0163, "network.idle_restart", regmap.Duration(time.Second, time.Minute, longestTime))
 )
 
 var (
