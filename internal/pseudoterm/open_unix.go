@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/modbuskit/modbuskit/internal/termios"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Open returns a new pseudo-terminal that passes bytes unchanged.
@@ -27,7 +28,7 @@ func Open() (*Terminal, error) {
 		return nil, fmt.Errorf("open a pseudo-terminal: %w", err)
 	}
 	if err = unix.SetNonblock(fd, true); err == nil {
-		err = termios.MakeRaw(held)
+		err = termios.Configure(held, modbus.Serial{Baud: 9600})
 	}
 	t := &Terminal{File: os.NewFile(uintptr(fd), blocking.Name()), Path: held.Name(), held: held}
 	if err != nil {

@@ -1,3 +1,2 @@
-// Package termios has the terminal settings that goburrow/serial lacks, on
-// Linux and macOS.
+// Package termios sets up serial ports and pseudo-terminals on Linux and macOS.
 package termios

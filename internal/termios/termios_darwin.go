@@ -9,10 +9,7 @@ import (
 
 const getRequest, setRequest = unix.TIOCGETA, unix.TIOCSETA
 
-// SetBaud sets any baud rate that the port's driver accepts.
-func SetBaud(file *os.File, baud int) error {
-	return edit(file, func(t *unix.Termios) { t.Ispeed, t.Ospeed = uint64(baud), uint64(baud) })
-}
+func setBaud(t *unix.Termios, baud int) { t.Ispeed, t.Ospeed = uint64(baud), uint64(baud) }
 
 // EnableRS485 fails: macOS has no RS-485 mode.
 func EnableRS485(*os.File) error { return errors.ErrUnsupported }

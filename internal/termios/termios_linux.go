@@ -1,18 +1,22 @@
 package termios
 
 import (
+	"cmp"
 	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// SetBaud sets any baud rate, standard or not.
-func SetBaud(file *os.File, baud int) error {
-	return edit(file, func(t *unix.Termios) {
-		t.Cflag = t.Cflag&^(unix.CBAUD|unix.CIBAUD) | unix.BOTHER
-		t.Ispeed, t.Ospeed = uint32(baud), uint32(baud)
-	})
+// standardRates go by their old codes, which every driver and stty understand.
+var standardRates = map[int]uint32{
+	300: unix.B300, 600: unix.B600, 1200: unix.B1200, 2400: unix.B2400, 4800: unix.B4800, 9600: unix.B9600,
+	19200: unix.B19200, 38400: unix.B38400, 57600: unix.B57600, 115200: unix.B115200, 230400: unix.B230400,
+}
+
+func setBaud(t *unix.Termios, baud int) {
+	t.Cflag |= cmp.Or(standardRates[baud], unix.BOTHER)
+	t.Ispeed, t.Ospeed = uint32(baud), uint32(baud)
 }
 
 // serialRS485 is the kernel's struct serial_rs485.

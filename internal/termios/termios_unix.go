@@ -6,6 +6,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Control runs f on file's descriptor. Unlike Fd, it leaves deadlines working.
@@ -21,13 +23,28 @@ func Control(file *os.File, f func(fd int) error) error {
 	return result
 }
 
-// MakeRaw makes file pass bytes unchanged. VMIN is 1, since with 0 an idle
-// read looks like the end of the file.
-func MakeRaw(file *os.File) error {
+// Configure sets file to the line's format, with no flow control, and makes it
+// pass bytes unchanged.
+func Configure(file *os.File, line modbus.Serial) error {
 	return edit(file, func(t *unix.Termios) {
-		t.Iflag &= unix.INPCK
-		t.Oflag, t.Lflag = 0, 0
+		t.Iflag, t.Oflag, t.Lflag = 0, 0, 0
+		t.Cflag = unix.CREAD | unix.CLOCAL | unix.CS8
+		if line.DataBits == 7 {
+			t.Cflag = t.Cflag&^unix.CSIZE | unix.CS7
+		}
+		if line.StopBits == 2 {
+			t.Cflag |= unix.CSTOPB
+		}
+		if line.Parity != modbus.ParityNone {
+			t.Iflag |= unix.INPCK
+			t.Cflag |= unix.PARENB
+		}
+		if line.Parity == modbus.ParityOdd {
+			t.Cflag |= unix.PARODD
+		}
+		// With a VMIN of 0 an idle read looks like the end of the file.
 		t.Cc[unix.VMIN], t.Cc[unix.VTIME] = 1, 0
+		setBaud(t, line.Baud)
 	})
 }
 

@@ -1,0 +1,7 @@
+//go:build !unix
+
+package stream
+
+import "io"
+
+func newDirect(io.ReadWriteCloser) (Stream, bool) { return nil, false }

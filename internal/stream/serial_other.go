@@ -1,0 +1,14 @@
+//go:build !linux && !darwin && !windows
+
+package stream
+
+import (
+	"errors"
+
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// OpenSerial fails on this system.
+func OpenSerial(path string, _ modbus.Serial, _ bool) (Stream, error) {
+	return nil, portError(path, "cannot be opened on this system: open it yourself and use transport.Over", errors.ErrUnsupported)
+}

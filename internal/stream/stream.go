@@ -1,0 +1,31 @@
+// Package stream gives sockets, serial ports and the caller's own connections
+// the two things that a link needs of them: deadlines, and a read that does
+// not wait.
+package stream
+
+import (
+	"io"
+	"time"
+)
+
+// A Stream is an open connection. One goroutine reads and writes; any may call
+// SetDeadline and Close, which end a blocked call. A call that outlives the
+// deadline fails with os.ErrDeadlineExceeded.
+type Stream interface {
+	io.ReadWriteCloser
+	SetDeadline(time.Time) error
+
+	// Poll is Read without the wait: it returns 0 if nothing has arrived.
+	Poll(p []byte) (int, error)
+}
+
+// New returns conn as a Stream, which then owns it.
+func New(conn io.ReadWriteCloser) Stream {
+	if s, ok := conn.(Stream); ok {
+		return s
+	}
+	if s, ok := newDirect(conn); ok {
+		return s
+	}
+	return newPumped(conn)
+}
