@@ -1,0 +1,181 @@
+package psu
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/units"
+)
+
+// A view is one group as just read, with the registers that it came from.
+type view struct {
+	panel panel
+	group int
+	held  Group
+
+	image                      regmap.Image
+	setPoints, limits, powerOn settings[Group]
+}
+
+func (v view) inForce() bool { return v.group == v.panel.group }
+
+func (v view) all() settings[Group] { return slices.Concat(v.setPoints, v.limits, v.powerOn) }
+
+func (s supply) setPointSettings(base uint16) settings[Group] {
+	return settings[Group]{
+		bind(s.regVoltage(base), func(g *Group) *units.Volts { return &g.Voltage }),
+		bind(s.regCurrent(base), func(g *Group) *units.Amps { return &g.Current }),
+	}
+}
+
+// view reads a group, taking its set points from the registers at setPoints.
+func (s supply) view(ctx context.Context, p panel, group int, setPoints uint16) (view, error) {
+	v := view{
+		panel: p, group: group, image: regmap.Image{},
+		setPoints: s.setPointSettings(setPoints),
+		limits:    s.limitRegisters(group, p.unit).settings(),
+		powerOn:   settings[Group]{bind(regOutputAtPowerOn(group), func(g *Group) *bool { return &g.OutputAtPowerOn })},
+	}
+	err := v.image.Read(ctx, s.client, regmap.Runs([]regmap.Span{s.groupSpan(group), {Addr: setPoints, Len: spanSetPoints.Len}})...)
+	if err == nil {
+		v.held, err = v.all().table().Decode(v.image)
+	}
+	return v, err
+}
+
+func (s supply) viewGroup(ctx context.Context, n int) (view, error) {
+	if _, err := regGroup.Prepare(n); err != nil {
+		return view{}, err
+	}
+	p, err := s.readPanel(ctx)
+	if err != nil {
+		return view{}, err
+	}
+	return s.view(ctx, p, n, groupAddr(n))
+}
+
+func (s supply) viewInForce(ctx context.Context) (view, error) {
+	p, err := s.readPanel(ctx)
+	if err != nil {
+		return view{}, err
+	}
+	return s.view(ctx, p, p.group, groupAddr(p.group))
+}
+
+// viewLive is viewInForce with the live set points in place of the stored ones.
+func (s supply) viewLive(ctx context.Context) (view, error) {
+	p, err := s.readPanel(ctx)
+	if err != nil {
+		return view{}, err
+	}
+	return s.view(ctx, p, p.group, addrSetPoints)
+}
+
+// A plan is the validated writes that change a group.
+//
+// What falls is written first, then the limits, then what rises. In the middle
+// each set point is the lower of old and new, so the output is within both sets
+// of limits while they are exchanged, and no set point rises until the new
+// limits are known to hold.
+type plan struct {
+	view
+	result                  Group // as rounded
+	falling, middle, rising []write
+}
+
+func (v view) plan(want Group) (plan, error) {
+	p := plan{view: v}
+	moves, err := slices.Concat(v.setPoints, v.powerOn).changes(v.held, want)
+	if err != nil {
+		return p, err
+	}
+	if p.middle, err = v.limits.changes(v.held, want); err != nil {
+		return p, err
+	}
+	for _, w := range moves {
+		if w.Regs[0] < v.image[w.Addr] {
+			p.falling = append(p.falling, w)
+		} else {
+			p.rising = append(p.rising, w)
+		}
+	}
+	if p.result, err = v.all().outcome(v.image, p.writes()); err != nil {
+		return p, err
+	}
+	if v.inForce() && v.panel.trip == TripLowInput && p.result.Limits.LowInput < v.held.Limits.LowInput {
+		return p, errs.Invalidf("lowering the low-input limit would switch the output back on: clear the %v trip first", TripLowInput)
+	}
+	return p, nil
+}
+
+func (p plan) writes() []write { return slices.Concat(p.falling, p.middle, p.rising) }
+
+// checkOverVoltage refuses a result that would trip as soon as it is on.
+func (p plan) checkOverVoltage() error {
+	if r := p.result; r.Voltage > r.Limits.OverVoltage {
+		return errs.Invalidf("a voltage of %v is above the over-voltage limit of %v, and would trip the supply", r.Voltage, r.Limits.OverVoltage)
+	}
+	return nil
+}
+
+// carryOut writes p, and returns the panel as it is afterwards.
+func (s supply) carryOut(ctx context.Context, p plan) (panel, error) {
+	if len(p.writes()) == 0 {
+		return p.panel, nil
+	}
+	// The caller's edit function may have waited for a person.
+	if _, err := s.samePanel(ctx, p); err != nil {
+		return panel{}, err
+	}
+	var progress regmap.Progress
+	if err := s.store(ctx, &progress, p.falling...); err != nil {
+		return panel{}, err
+	}
+	if p.panel.outputOn && p.inForce() && p.result.Voltage < p.held.Voltage && p.result.Limits.OverVoltage < p.held.Limits.OverVoltage {
+		if err := s.awaitVoltage(ctx, p.result.Limits.OverVoltage); err != nil {
+			return panel{}, progress.Check("wait for the voltage to fall", err)
+		}
+	}
+	if err := s.store(ctx, &progress, slices.Concat(p.middle, p.rising)...); err != nil {
+		return panel{}, err
+	}
+	after, err := s.samePanel(ctx, p)
+	return after, progress.Check("read back", err)
+}
+
+// samePanel reads the panel, and fails if p no longer means what it did.
+func (s supply) samePanel(ctx context.Context, p plan) (panel, error) {
+	now, err := s.readPanel(ctx)
+	switch {
+	case err != nil:
+	case now.group != p.panel.group:
+		err = fmt.Errorf("the group in force changed from %d to %d during the call: try again", p.panel.group, now.group)
+	case now.unit != p.panel.unit:
+		err = fmt.Errorf("the temperature unit changed to %v during the call: try again", now.unit)
+	case now.outputOn && !p.panel.outputOn && p.inForce():
+		err = errors.New("the output came on during the call: try again")
+	}
+	return now, err
+}
+
+// awaitVoltage gives the output's capacitors time to fall to limit. A battery
+// never will, and must then trip the supply, so running out of time is no error.
+func (s supply) awaitVoltage(ctx context.Context, limit units.Volts) error {
+	const polls, interval = 20, 100 * time.Millisecond
+	for range polls {
+		v, err := regOutputVoltage.Read(ctx, s.client)
+		if err != nil || v <= limit {
+			return err
+		}
+		if err := driver.Sleep(ctx, interval); err != nil {
+			return err
+		}
+	}
+	return nil
+}

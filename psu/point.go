@@ -1,0 +1,94 @@
+package psu
+
+import (
+	"context"
+
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/textjson"
+	"github.com/modbuskit/modbuskit/units"
+)
+
+// An OperatingPoint is the live set points with the limits that protect them.
+type OperatingPoint struct {
+	Voltage units.Volts `json:"voltage_v"`
+	Current units.Amps  `json:"current_a"`
+	Limits  Limits      `json:"limits"`
+}
+
+// MarshalJSON writes the time limit as text.
+func (p OperatingPoint) MarshalJSON() ([]byte, error) { return textjson.Marshal(p) }
+
+// UnmarshalJSON sets the fields that data names. An unknown key is an error.
+func (p *OperatingPoint) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, p) }
+
+func (g Group) operatingPoint() OperatingPoint {
+	return OperatingPoint{Voltage: g.Voltage, Current: g.Current, Limits: g.Limits}
+}
+
+// ReadOperatingPoint reads the live set points and the limits in force.
+func (d *Device) ReadOperatingPoint(ctx context.Context) (OperatingPoint, error) {
+	return read(ctx, d, "read operating point", func(s supply) (OperatingPoint, error) {
+		v, err := s.viewLive(ctx)
+		return v.held.operatingPoint(), err
+	})
+}
+
+// UpdateOperatingPoint moves the supply to the point that edit leaves, with the
+// output on or off, and does not switch it.
+//
+// The order is such that no step trips or overshoots: a set point that falls,
+// then the limits, then a set point that rises. Each write is read back before
+// the next, and one that the supply does not hold ends the call with
+// [ErrNotHeld]. If the load exceeds the new limits, the error is a [*TripError].
+//
+// It refuses a voltage above the over-voltage limit, set points above the
+// caller's ceilings, and any point while constant power overrides the current.
+//
+// If edit returns an error, nothing is written. It must not change the supply
+// through d, except to switch off.
+func (d *Device) UpdateOperatingPoint(ctx context.Context, edit func(*OperatingPoint) error) error {
+	return d.change(ctx, "update operating point", func(s supply) error {
+		p, err := s.planOperatingPoint(ctx, edit)
+		if err != nil {
+			return err
+		}
+		after, err := s.carryOut(ctx, p)
+		if err != nil || after.trip == TripNone || after.trip == p.panel.trip {
+			return err
+		}
+		var progress regmap.Progress
+		for _, w := range p.writes() {
+			confirm(&progress, w.Name)
+		}
+		return progress.Check("read back", &TripError{Trip: after.trip})
+	})
+}
+
+func (s supply) planOperatingPoint(ctx context.Context, edit func(*OperatingPoint) error) (plan, error) {
+	overridden, err := s.readConstantPowerOn(ctx)
+	if err != nil {
+		return plan{}, err
+	}
+	if overridden {
+		return plan{}, errs.Invalidf("constant power is on, and overrides the current set point: switch it off first")
+	}
+	v, err := s.viewLive(ctx)
+	if err != nil {
+		return plan{}, err
+	}
+	point, err := regmap.Edit(v.held.operatingPoint(), edit)
+	if err != nil {
+		return plan{}, err
+	}
+	want := v.held
+	want.Voltage, want.Current, want.Limits = point.Voltage, point.Current, point.Limits
+	p, err := v.plan(want)
+	if err != nil {
+		return plan{}, err
+	}
+	if err := s.ceilings.admit(p.result.Voltage, p.result.Current); err != nil {
+		return plan{}, err
+	}
+	return p, p.checkOverVoltage()
+}

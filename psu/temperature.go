@@ -1,0 +1,137 @@
+package psu
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/units"
+)
+
+// A TemperatureUnit is what the supply's display and registers use. This
+// package converts, and is always in °C.
+type TemperatureUnit int32
+
+// The temperature units.
+const (
+	TemperatureUnitCelsius TemperatureUnit = iota + 1
+	TemperatureUnitFahrenheit
+)
+
+var temperatureUnits = enum.Table[TemperatureUnit]{
+	{Value: TemperatureUnitCelsius, Text: "celsius", Code: 0},
+	{Value: TemperatureUnitFahrenheit, Text: "fahrenheit", Code: 1},
+}
+
+// String returns "celsius" or "fahrenheit".
+func (u TemperatureUnit) String() string { return temperatureUnits.String(u) }
+
+// MarshalText returns the text of String.
+func (u TemperatureUnit) MarshalText() ([]byte, error) { return temperatureUnits.Marshal(u) }
+
+// UnmarshalText accepts the text of String, in any case.
+func (u *TemperatureUnit) UnmarshalText(text []byte) error {
+	return temperatureUnits.Unmarshal(u, text)
+}
+
+// A scale is the number of a unit's degrees in five of Celsius, and its value at 0 °C.
+type scale struct{ perFive, zero float64 }
+
+func (u TemperatureUnit) scale() scale {
+	if u == TemperatureUnitFahrenheit {
+		return scale{perFive: 9, zero: 32}
+	}
+	return scale{perFive: 5}
+}
+
+// selectedUnit refuses a unit that is not known, since no temperature can be
+// read in it.
+func selectedUnit(image regmap.Image) (TemperatureUnit, error) {
+	unit, err := regTemperatureUnit.From(image)
+	if err == nil && unit != TemperatureUnitCelsius && unit != TemperatureUnitFahrenheit {
+		err = errs.BadReplyf("the temperature unit is %v", unit)
+	}
+	return unit, err
+}
+
+func (s scale) celsius(word uint16, perDegree float64) float64 {
+	return (float64(int16(word)) - s.zero*perDegree) * 5 / (s.perFive * perDegree)
+}
+
+func (s scale) steps(celsius, perDegree float64) float64 {
+	return math.Round((celsius*s.perFive/5 + s.zero) * perDegree)
+}
+
+// degrees is a value from low to high °C, in a signed register that counts on scale s.
+func degrees[V ~float64](s scale, perDegree float64, low, high V) regmap.Codec[V] {
+	return regmap.Word(
+		func(word uint16) (V, error) { return V(s.celsius(word, perDegree)), nil },
+		func(v V) (uint16, error) {
+			steps := s.steps(float64(v), perDegree)
+			if math.IsNaN(steps) || steps < s.steps(float64(low), perDegree) || steps > s.steps(float64(high), perDegree) {
+				return 0, regmap.Outside(v, low, high)
+			}
+			return uint16(int16(steps)), nil
+		})
+}
+
+// offset is a difference, to which no 32 °F is added.
+func offset(unit TemperatureUnit) regmap.Codec[units.CelsiusDelta] {
+	return degrees[units.CelsiusDelta](scale{perFive: unit.scale().perFive}, 10, -10, 10)
+}
+
+func (s supply) limitStepsPerDegree() float64 {
+	if s.model.TemperatureLimitsInTenths {
+		return 10
+	}
+	return 1
+}
+
+func (s supply) temperatureLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
+	return degrees[units.Celsius](unit.scale(), s.limitStepsPerDegree(), 1, 150)
+}
+
+// probeLimit is off at a register value of 0, in either unit.
+func (s supply) probeLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
+	codec := orOff(s.temperatureLimit(unit))
+	decode := codec.Decode
+	codec.Decode = func(regs []uint16) (units.Celsius, error) {
+		if regs[0] == 0 {
+			return 0, nil
+		}
+		t, err := decode(regs)
+		if t == 0 {
+			t = 0.01 // 32 °F is a limit, and must not read as off
+		}
+		return t, err
+	}
+	return codec
+}
+
+// convertedLimits returns the writes that keep the temperature limits of all
+// groups where they are once the unit has changed. A supply that kept the bare
+// numbers would turn a limit of 203 °F into one of 203 °C.
+func (s supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) ([]write, error) {
+	var writes []write
+	for n := range groupCount {
+		image := regmap.Image{}
+		if err := image.Read(ctx, s.client, s.groupSpan(n)); err != nil {
+			return nil, err
+		}
+		r := s.limitRegisters(n, to)
+		for _, limit := range []regmap.Register[units.Celsius]{r.overTemperature, r.probeTemperature} {
+			word := image[limit.Addr]
+			if word == 0 { // off, or a limit that the model lacks
+				continue
+			}
+			steps := to.scale().steps(from.scale().celsius(word, s.limitStepsPerDegree()), s.limitStepsPerDegree())
+			limit.Name = fmt.Sprintf("%s of group %d", limit.Name, n)
+			// Below freezing there is no whole degree that does not mean off.
+			writes = append(writes, rawWrite(limit, uint16(min(max(steps, 1), math.MaxInt16))))
+		}
+	}
+	return writes, nil
+}
