@@ -1,9 +1,8 @@
 package psu
 
 import (
-	"context"
-	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
@@ -14,40 +13,40 @@ import (
 // describe one that this package lacks, copy the nearest and change what
 // differs. Fields may be added, so name them in literals.
 type Model struct {
-	Name string `json:"name"`
+	Name string
 
 	// The ratings, which are the highest set points.
-	MaxVoltage units.Volts `json:"max_voltage_v"`
-	MaxCurrent units.Amps  `json:"max_current_a"`
-	MaxPower   units.Watts `json:"max_power_w"`
+	MaxVoltage units.Volts
+	MaxCurrent units.Amps
+	MaxPower   units.Watts
 
 	// The highest protection limits.
-	MaxOverVoltage units.Volts `json:"max_over_voltage_v"`
-	MaxOverCurrent units.Amps  `json:"max_over_current_a"`
-	MaxOverPower   units.Watts `json:"max_over_power_w"`
+	MaxOverVoltage units.Volts
+	MaxOverCurrent units.Amps
+	MaxOverPower   units.Watts
 
 	// What one count is worth in the registers for current, measured power and
 	// the over-power limit. A wrong CurrentStep turns 1.5 A into 15 A. Voltage
 	// is in steps of 0.01 V on every model.
-	CurrentStep   units.Amps  `json:"current_step_a"`
-	PowerStep     units.Watts `json:"power_step_w"`
-	OverPowerStep units.Watts `json:"over_power_step_w"`
+	CurrentStep   units.Amps
+	PowerStep     units.Watts
+	OverPowerStep units.Watts
 
 	// TemperatureLimitsInTenths is for a supply that counts its temperature
 	// limits in tenths of a degree, not in whole degrees.
-	TemperatureLimitsInTenths bool `json:"temperature_limits_in_tenths"`
+	TemperatureLimitsInTenths bool
 
 	// RecallCopies means that a recall copies a group into group 0, which is
 	// always in force. Otherwise the group last recalled is in force.
-	RecallCopies bool `json:"recall_copies"`
+	RecallCopies bool
 
 	// The features that only some models have. Claim none that is in doubt:
 	// on the look-alike Wuzhi ZK-SK150C, the registers of the first three are
 	// factory reset and calibration.
-	HasMPPT              bool `json:"has_mppt"`
-	HasFullBatteryCutoff bool `json:"has_full_battery_cutoff"`
-	HasConstantPower     bool `json:"has_constant_power"`
-	HasProbeLimit        bool `json:"has_probe_limit"`
+	HasMPPT              bool
+	HasFullBatteryCutoff bool
+	HasConstantPower     bool
+	HasProbeLimit        bool
 }
 
 // The known products, for [WithModel].
@@ -104,22 +103,32 @@ func xyModel(name string, current units.Amps, power units.Watts, overCurrent uni
 // Models returns the known products.
 func Models() []Model { return []Model{sk60, sk120, sk150, xy6015, xy6020l} }
 
-// ParseModel returns the known product of a name such as "SK120" or "xy-sk120".
-// Letter case, spaces and hyphens do not matter. Its error lists the names.
-func ParseModel(name string) (Model, error) {
-	word := strings.ToUpper(strings.Join(strings.Fields(strings.ReplaceAll(name, "-", " ")), ""))
-	var names []string
-	for _, m := range Models() {
-		if word == m.Name || word == "XY"+m.Name {
-			return m, nil
-		}
-		names = append(names, m.Name)
-	}
-	return Model{}, errs.Invalidf("psu: model %q is not one of %s", name, strings.Join(names, ", "))
-}
-
 // String returns the model's name.
 func (m Model) String() string { return m.Name }
+
+// MarshalText returns the name of a known product. A model of the caller's own
+// is an error, since its name would not bring its scales back.
+func (m Model) MarshalText() ([]byte, error) {
+	if !slices.Contains(Models(), m) {
+		return nil, errs.Invalidf("model %q is not one of the known products as they are, so it has no text", m.Name)
+	}
+	return []byte(m.Name), nil
+}
+
+// UnmarshalText accepts the name of a known product, such as "SK120" or
+// "xy-sk120". Letter case, spaces, hyphens and underscores do not matter.
+func (m *Model) UnmarshalText(text []byte) error {
+	word := strings.NewReplacer(" ", "", "-", "", "_", "").Replace(strings.ToUpper(strings.TrimSpace(string(text))))
+	var names []string
+	for _, known := range Models() {
+		if word == known.Name || strings.HasPrefix(known.Name, "SK") && word == "XY"+known.Name {
+			*m = known
+			return nil
+		}
+		names = append(names, known.Name)
+	}
+	return errs.Invalidf("model %q is not one of %s", text, strings.Join(names, ", "))
+}
 
 // check refuses a description under which a valid value would not fit its register.
 func (m Model) check() error {
@@ -150,74 +159,4 @@ func (m Model) check() error {
 		}
 	}
 	return nil
-}
-
-// Info identifies a supply.
-type Info struct {
-	// Model is the name that [WithModel] gave, or else that of ModelCode. It is
-	// empty if the code is unknown.
-	Model     string `json:"model"`
-	ModelCode uint16 `json:"model_code"`
-	Firmware  string `json:"firmware"` // such as "1.3.6"
-}
-
-// ReadInfo reads the model code and firmware version. It works on any model,
-// known or not.
-func (d *Device) ReadInfo(ctx context.Context) (Info, error) {
-	regs, err := d.base.Client.ReadHoldingRegisters(ctx, regModelCode.Addr, 2)
-	if err != nil {
-		return Info{}, d.base.Wrap("read info", err)
-	}
-	code, version := regs[0], regs[1]
-	d.code.Store(&code)
-	model := modelsByCode[code]
-	if d.model != nil {
-		model = *d.model
-	}
-	return Info{
-		Model: model.Name, ModelCode: code,
-		Firmware: fmt.Sprintf("%d.%d.%d", version/100, version/10%10, version%10),
-	}, nil
-}
-
-// ReadModel returns the model whose ranges and scales d uses. It does no I/O
-// once the model is known.
-func (d *Device) ReadModel(ctx context.Context) (Model, error) {
-	return read(ctx, d, "read model", func(s supply) (Model, error) { return s.model, nil })
-}
-
-func (d *Device) identify(ctx context.Context) (Model, error) {
-	if d.model != nil {
-		return *d.model, d.model.check()
-	}
-	code, err := d.modelCode(ctx)
-	if err != nil {
-		return Model{}, fmt.Errorf("read model: %w", err)
-	}
-	model, ok := modelsByCode[code]
-	if !ok {
-		return Model{}, fmt.Errorf("%w code 0x%04X: name or describe the supply with WithModel", ErrUnknownModel, code)
-	}
-	return model, nil
-}
-
-// modelCode asks the supply once, however many calls want to know.
-func (d *Device) modelCode(ctx context.Context) (uint16, error) {
-	if code := d.code.Load(); code != nil {
-		return *code, nil
-	}
-	select {
-	case d.identifying <- struct{}{}:
-		defer func() { <-d.identifying }()
-	case <-ctx.Done():
-		return 0, errs.NotSent(ctx.Err())
-	}
-	if code := d.code.Load(); code != nil {
-		return *code, nil
-	}
-	code, err := regModelCode.Read(ctx, d.base.Client)
-	if err == nil {
-		d.code.Store(&code)
-	}
-	return code, err
 }

@@ -49,9 +49,9 @@ const (
 // A PSUOption configures a [PSU].
 type PSUOption func(*PSU)
 
-// WithPSUModel makes the supply another product than an SK120. It panics if
+// PSUOfModel makes the supply another product than an SK120. It panics if
 // model is not one of the constants.
-func WithPSUModel(model PSUModel) PSUOption {
+func PSUOfModel(model PSUModel) PSUOption {
 	spec := psuSpecs[model]
 	return func(p *PSU) { p.spec = spec }
 }
