@@ -48,10 +48,13 @@ func admit[V ~float64](name string, setPoint V, ceiling *V) error {
 
 // admitConstantPower is the verdict on running with constant power on.
 func (c ceilings) admitConstantPower() error {
-	if c.current == nil {
-		return nil
+	switch {
+	case c.current != nil:
+		return errs.Invalidf("constant power raises the current limit to its maximum, so it must be off under the ceiling of %v", *c.current)
+	case c.voltage != nil:
+		return errs.Invalidf("constant power chooses its own voltage, so it must be off under the ceiling of %v", *c.voltage)
 	}
-	return errs.Invalidf("constant power raises the current limit to its maximum, so it must be off under the ceiling of %v", *c.current)
+	return nil
 }
 
 // admitSwitchOn refuses if the output would pass a ceiling were it to come on now.
@@ -74,7 +77,7 @@ func (s supply) admitLiveSetPoints(ctx context.Context) error {
 }
 
 func (s supply) admitLiveMode(ctx context.Context) error {
-	if s.ceilings.current == nil {
+	if s.ceilings == (ceilings{}) {
 		return nil
 	}
 	on, err := s.readConstantPowerOn(ctx)

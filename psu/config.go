@@ -28,6 +28,8 @@ type Config struct {
 
 	// TemperatureUnit is what the display shows. Changing it also rewrites the
 	// offsets and every group's temperature limits, so that they mean the same.
+	// Meanwhile, and after a failure half way, a limit may be lower than it was
+	// but never higher. So the change is refused while the output is on.
 	TemperatureUnit TemperatureUnit `json:"temperature_unit"`
 
 	// The corrections to the internal and the probe's temperature, up to ±10 °C.
@@ -117,8 +119,9 @@ func (d *Device) SetLocked(ctx context.Context, locked bool) error {
 // SetConstantPower regulates the output to w, up to the model's rating. Zero
 // switches that off.
 //
-// The supply raises its current limit to the maximum for this, so it is refused
-// under [WithCurrentCeiling]; set the current again once it is off.
+// The supply raises its current limit to the maximum for this, and is assumed to
+// choose its own voltage, so it is refused under either of the caller's
+// ceilings. Set both set points again once it is off.
 //
 // The register is assumed to count 0.1 W, as other drivers have it. The manual
 // says whole watts, and a supply that agrees would deliver ten times w. Try a
@@ -228,18 +231,16 @@ func (s supply) configWrites(ctx context.Context, held, want Config) ([]write, e
 		writes = slices.Concat(writes[n:], writes[:n])
 	}
 	if newUnit {
-		limits, err := s.convertedLimits(ctx, held.TemperatureUnit, want.TemperatureUnit)
-		if err != nil {
-			return nil, err
-		}
-		i := slices.IndexFunc(writes, func(w write) bool { return w.Addr == regTemperatureUnit.Addr })
-		writes = slices.Insert(writes, i+1, limits...)
+		return s.withConvertedLimits(ctx, writes, held.TemperatureUnit, want.TemperatureUnit)
 	}
 	return writes, nil
 }
 
-// admitConfig holds a change of mode to the caller's ceilings.
+// admitConfig refuses what would trip the output, or take it past a ceiling.
 func (s supply) admitConfig(ctx context.Context, held, result Config, outputOn bool) error {
+	if outputOn && result.TemperatureUnit != held.TemperatureUnit {
+		return errs.Invalidf("%s: changing it can trip the supply: switch the output off first", regTemperatureUnit.Name)
+	}
 	if result.ConstantPowerOn && (!held.ConstantPowerOn || result.ConstantPower != held.ConstantPower) {
 		if err := s.ceilings.admitConstantPower(); err != nil {
 			return err

@@ -56,13 +56,14 @@ type options struct {
 func WithModel(m Model) Option { return func(o *options) { o.model = &m } }
 
 // WithVoltageCeiling refuses every call that would set more than v, or switch
-// on, recall or arm for power-up a set point above it. It binds this Device
-// alone, not the front panel or another master; the supply's own guard is
-// [Device.SetOverVoltageLimit].
+// on, recall or arm for power-up a set point above it. It also rules out
+// constant power, under which the set points do not bound the output.
+//
+// A ceiling binds this Device alone, not the front panel or another master. The
+// supply's own guard is [Device.SetOverVoltageLimit].
 func WithVoltageCeiling(v units.Volts) Option { return func(o *options) { o.ceilings.voltage = &v } }
 
-// WithCurrentCeiling is [WithVoltageCeiling] for the current. It also rules out
-// constant power, which raises the current limit to its maximum.
+// WithCurrentCeiling is [WithVoltageCeiling] for the current.
 func WithCurrentCeiling(a units.Amps) Option { return func(o *options) { o.ceilings.current = &a } }
 
 // WithTimeout sets how long each request waits for its reply, in place of the

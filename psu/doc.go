@@ -30,6 +30,8 @@
 //   - The charge and energy limits are taken as 1 mAh and 10 mWh, unconfirmed.
 //   - Temperature limits are taken as whole degrees. That is reported of SK
 //     units; the XY6020L's document says tenths.
+//   - The time, charge and energy counters are assumed to restart whenever the
+//     output is switched on.
 //   - An SK150 may report an SK60's code, and gets an SK60's ranges unless named.
 //
 // The repository's docs/psu.md has the full lists, and maps every register to

@@ -122,13 +122,8 @@ func (d *Device) RecallGroup(ctx context.Context, n int) error {
 			return fmt.Errorf("group %d: %w", n, err)
 		}
 		var progress regmap.Progress
-		if err := set(ctx, s, &progress, regOutputOn, false); err != nil {
+		if err := s.switchOffForGood(ctx, &progress); err != nil {
 			return err
-		}
-		if v.panel.trip == TripLowInput { // the new group's limit could end it, and switch on
-			if err := set(ctx, s, &progress, regTrip, TripNone); err != nil {
-				return err
-			}
 		}
 		err = progress.Step(regGroup.Name, regGroup.Write(ctx, s.client, n))
 		if err == nil {
@@ -139,6 +134,24 @@ func (d *Device) RecallGroup(ctx context.Context, n int) error {
 		}
 		return nil
 	})
+}
+
+// switchOffForGood also clears a low-input trip, which the next group's limit
+// could end, and so switch the output on.
+func (s supply) switchOffForGood(ctx context.Context, progress *regmap.Progress) error {
+	if err := progress.Step(regOutputOn.Name, regOutputOn.Write(ctx, s.client, false)); err != nil {
+		return err
+	}
+	state, err := switchTable.Read(ctx, s.client, spanSwitch)
+	switch {
+	case err != nil:
+		return progress.Check("read back", err)
+	case state.outputOn:
+		return fmt.Errorf("%w: the output is still on", ErrNotHeld)
+	case state.trip == TripLowInput:
+		return set(ctx, s, progress, regTrip, TripNone)
+	}
+	return nil
 }
 
 func (s supply) checkRecall(ctx context.Context, n int, want Group) error {

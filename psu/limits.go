@@ -38,7 +38,8 @@ type Limits struct {
 	OverTemperature units.Celsius `json:"over_temperature_c"`
 
 	// ProbeTemperature is the same for the external probe, or zero for no limit.
-	// It is always zero on a model without [Model.HasProbeLimit].
+	// It is always zero on a model without [Model.HasProbeLimit]. A limit of
+	// 32 °F set on the panel reads as 0.01 °C, to tell it from none.
 	ProbeTemperature units.Celsius `json:"probe_temperature_c"`
 }
 

@@ -11,7 +11,8 @@ import (
 
 // SetVoltage sets the voltage, in steps of 0.01 V up to the model's rating or
 // the caller's ceiling. It is one plain write: a voltage above the over-voltage
-// limit trips the supply. [Device.UpdateOperatingPoint] checks, and reads back.
+// limit trips the supply, and the current set point is not looked at.
+// [Device.UpdateOperatingPoint] checks both, and reads back.
 func (d *Device) SetVoltage(ctx context.Context, v units.Volts) error {
 	return d.change(ctx, "set voltage", func(s supply) error {
 		return s.regVoltage(addrSetPoints).Write(ctx, s.client, v)

@@ -105,13 +105,16 @@ func (v view) plan(want Group) (plan, error) {
 			p.rising = append(p.rising, w)
 		}
 	}
-	if p.result, err = v.all().outcome(v.image, p.writes()); err != nil {
-		return p, err
+	p.result, err = v.all().outcome(v.image, p.writes())
+	return p, err
+}
+
+// checkStaysOff refuses to end a low-input trip, which switches the output on.
+func (p plan) checkStaysOff(trip Trip) error {
+	if p.inForce() && trip == TripLowInput && p.result.Limits.LowInput < p.held.Limits.LowInput {
+		return errs.Invalidf("lowering the low-input limit would switch the output back on: clear the %v trip first", TripLowInput)
 	}
-	if v.inForce() && v.panel.trip == TripLowInput && p.result.Limits.LowInput < v.held.Limits.LowInput {
-		return p, errs.Invalidf("lowering the low-input limit would switch the output back on: clear the %v trip first", TripLowInput)
-	}
-	return p, nil
+	return nil
 }
 
 func (p plan) writes() []write { return slices.Concat(p.falling, p.middle, p.rising) }
@@ -130,7 +133,11 @@ func (s supply) carryOut(ctx context.Context, p plan) (panel, error) {
 		return p.panel, nil
 	}
 	// The caller's edit function may have waited for a person.
-	if _, err := s.samePanel(ctx, p); err != nil {
+	now, err := s.samePanel(ctx, p)
+	if err == nil {
+		err = p.checkStaysOff(now.trip)
+	}
+	if err != nil {
 		return panel{}, err
 	}
 	var progress regmap.Progress

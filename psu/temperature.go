@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/modbuskit/modbuskit/internal/enum"
 	"github.com/modbuskit/modbuskit/internal/errs"
@@ -111,9 +112,23 @@ func (s supply) probeLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
 	return codec
 }
 
-// convertedLimits returns the writes that keep the temperature limits of all
-// groups where they are once the unit has changed. A supply that kept the bare
-// numbers would turn a limit of 203 °F into one of 203 °C.
+// withConvertedLimits adds to the writes of a change of unit those that keep the
+// temperature limits where they are. They follow the unit, in case the supply
+// converts them too. On the way to °C they also go ahead of it, or a supply that
+// keeps the bare numbers would be left with 203 °C for 203 °F if the link died.
+func (s supply) withConvertedLimits(ctx context.Context, writes []write, from, to TemperatureUnit) ([]write, error) {
+	limits, err := s.convertedLimits(ctx, from, to)
+	if err != nil {
+		return nil, err
+	}
+	i := slices.IndexFunc(writes, func(w write) bool { return w.Addr == regTemperatureUnit.Addr })
+	writes = slices.Insert(writes, i+1, limits...)
+	if to == TemperatureUnitCelsius {
+		writes = slices.Insert(writes, i, limits...)
+	}
+	return writes, nil
+}
+
 func (s supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) ([]write, error) {
 	var writes []write
 	for n := range groupCount {

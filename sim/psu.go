@@ -15,8 +15,11 @@ import (
 // Where the real behaviour is not known, it takes the less forgiving course.
 // A recall leaves the output on. A low-input trip that has not been cleared
 // ends by switching the output on, even if that was switched off meanwhile.
-// A change of temperature unit converts no stored limit or offset. The MPPT
-// settings are stored and have no effect.
+// A change of temperature unit converts no stored limit or offset. Constant
+// power takes the voltage that it needs, whatever the set point.
+//
+// The MPPT settings are stored and have no effect, and the input voltage does
+// not bound the output.
 type PSU struct {
 	spec psuSpec
 
@@ -58,7 +61,7 @@ func PSUOfModel(model PSUModel) PSUOption {
 
 // NewPSU returns an SK120 at 115200 baud and 25 °C, with 24 V at its input, 10 Ω
 // on its output and no probe. The output is off. Every group holds 5 V, a
-// current a little above the rating, and wide limits.
+// current a little above the rating, and wide limits with a low input of 5.5 V.
 func NewPSU(unit uint8, opts ...PSUOption) *PSU {
 	p := &PSU{spec: psuSpecs[PSUModelSK120], ohms: 10, input: 24, inside: 25}
 	for _, opt := range opts {

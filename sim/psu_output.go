@@ -46,7 +46,7 @@ func (p *PSU) regulate() (volts, amps float64, limited bool) {
 	volts, most := float64(p.inForce()[psuVSet])/100, float64(p.inForce()[psuISet])/p.spec.perAmp
 	if p.regs[psuCWSwitch] == 1 && !math.IsInf(p.ohms, 1) {
 		most = float64(p.spec.amps) / p.spec.perAmp
-		volts = min(volts, math.Sqrt(float64(p.regs[psuCW])/10*p.ohms))
+		volts = min(float64(p.spec.volts)/100, math.Sqrt(float64(p.regs[psuCW])/10*p.ohms))
 	}
 	switch {
 	case volts == 0:
