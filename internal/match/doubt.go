@@ -35,11 +35,17 @@ func (m *Matcher) IgnoresProbes(unit uint8) bool {
 // radio's smallest packet.
 const maxProbeBytes = 26
 
+// HasAddress reports whether req's data starts with the address of a register
+// or bit.
+func HasAddress(req modbus.Request) bool {
+	const maskWrite, readWrite = 0x16, 0x17
+	return len(req.Data) >= 4 && (pdu.Limit(req.Function) > 0 || req.Function == maskWrite || req.Function == readWrite)
+}
+
 // Probe returns a read at req's address whose reply looks like neither req's
 // nor any that is owed. It fails for a function that has no address.
 func (m *Matcher) Probe(req modbus.Request) (modbus.Request, bool) {
-	const maskWrite, readWrite = 0x16, 0x17
-	if len(req.Data) < 4 || pdu.Limit(req.Function) == 0 && req.Function != maskWrite && req.Function != readWrite {
+	if !HasAddress(req) {
 		return req, false
 	}
 	addr, size := binary.BigEndian.Uint16(req.Data), 0 // size is in bytes of the reply

@@ -108,9 +108,17 @@ func (m *Matcher) BeginRaw(data []byte, now time.Time) {
 
 // Feed takes bytes from the line.
 func (m *Matcher) Feed(b []byte, now time.Time) {
-	m.owed.expire(now)
+	m.expire(now)
 	m.buf = append(m.buf, b...)
 	m.scan(patient)
+}
+
+// expire forgives no debt while a reply is awaited: bytes that are read just
+// after a debt's time may have come just before it.
+func (m *Matcher) expire(now time.Time) {
+	if !m.wait.open {
+		m.owed.expire(now)
+	}
 }
 
 // Timeout says that the awaited reply's time is up. That can still bring it to

@@ -37,7 +37,7 @@ func (m *Matcher) Patience() time.Duration {
 
 // Silence says that the line has been silent for as long as Patience asked.
 func (m *Matcher) Silence(now time.Time) {
-	m.owed.expire(now)
+	m.expire(now)
 	if m.blocker == partOfEvent {
 		m.scan(longQuiet)
 	} else {

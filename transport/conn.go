@@ -1,0 +1,101 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/stream"
+)
+
+// unwatched is how long a wait ignores its context. Watching one allocates,
+// which a quick reply need not pay for.
+const unwatched = 2 * time.Millisecond
+
+// errTimeUp is the end of a wait that its connection survives.
+var errTimeUp = errors.New("time is up")
+
+// A conn is a stream whose waits end with a context.
+type conn struct {
+	stream  stream.Stream
+	close   func() error
+	unwatch func() bool
+	opened  time.Time
+	armed   time.Time // the stream's deadline, unless a cancellation has moved it
+	buf     [2048]byte
+}
+
+// newConn returns a conn that closes when life ends.
+func newConn(life context.Context, s stream.Stream) *conn {
+	c := &conn{stream: s, close: sync.OnceValue(s.Close), opened: time.Now()}
+	c.unwatch = context.AfterFunc(life, func() { _ = c.close() })
+	return c
+}
+
+func (c *conn) Close() error {
+	c.unwatch()
+	return c.close()
+}
+
+// poll returns what has arrived. It is valid until the next poll or read.
+func (c *conn) poll() ([]byte, error) {
+	n, err := c.stream.Poll(c.buf[:])
+	return c.buf[:n], err
+}
+
+// read is poll with a wait.
+func (c *conn) read(ctx context.Context, now, until time.Time) ([]byte, error) {
+	n, err := c.wait(ctx, now, until, c.stream.Read, c.buf[:])
+	if errors.Is(err, errTimeUp) {
+		// A process that was held up meets its deadline with the reply waiting.
+		if b, err := c.poll(); len(b) > 0 || err != nil {
+			return b, err
+		}
+	}
+	return c.buf[:n], err
+}
+
+func (c *conn) write(ctx context.Context, now, until time.Time, b []byte) (sent int, err error) {
+	for n := 0; sent < len(b) && err == nil; sent += n {
+		n, err = c.wait(ctx, now, until, c.stream.Write, b[sent:])
+	}
+	return sent, err
+}
+
+// wait runs transfer until it has moved some bytes. It keeps a deadline that is
+// merely too early, since setting one costs more than the rare second try.
+func (c *conn) wait(ctx context.Context, now, until time.Time, transfer func([]byte) (int, error), b []byte) (int, error) {
+	limit := until
+	if ctx.Done() != nil {
+		limit = earlier(until, now.Add(unwatched))
+	}
+	if !c.armed.After(now) || c.armed.After(limit) {
+		c.arm(limit)
+	}
+	n, err := transfer(b)
+	if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {
+		return n, err
+	}
+
+	defer context.AfterFunc(ctx, func() { _ = c.stream.SetDeadline(time.Unix(1, 0)) })()
+	for errors.Is(err, os.ErrDeadlineExceeded) {
+		c.arm(until) // ahead of the check, so that a cancellation cannot slip between
+		switch {
+		case n > 0:
+			return n, nil
+		case ctx.Err() != nil:
+			return 0, ctx.Err()
+		case !time.Now().Before(until):
+			return 0, errTimeUp
+		}
+		n, err = transfer(b)
+	}
+	return n, err
+}
+
+func (c *conn) arm(deadline time.Time) {
+	c.armed = deadline
+	_ = c.stream.SetDeadline(deadline) // a dead stream says so on its next use
+}

@@ -1,0 +1,47 @@
+// Package transport connects drivers and [modbus.Client] to devices on serial
+// ports and sockets, and to devices that dial in.
+//
+// A [Link] is one line, shared by any number of units and goroutines. It finds
+// replies among echoes, noise and frames that nobody asked for, reconnects when
+// it must, and never sends a write twice.
+//
+// # URLs
+//
+//	rtu:///dev/ttyUSB0?baud=19200   Modbus RTU on a serial port; also rtu://COM12
+//	ascii:///dev/ttyUSB0            Modbus ASCII on a serial port
+//	tcp://10.0.0.7                  Modbus TCP, on port 502 unless one is given
+//	udp://10.0.0.7                  the same frames over UDP
+//	rtu+tcp://10.0.0.7:8887         RTU frames over TCP, as through a serial server
+//	rtu+udp://10.0.0.7:8887         RTU frames over UDP
+//	ascii+tcp://10.0.0.7:8887       ASCII frames over TCP
+//
+// Each query key has an [Option], which wins if both are given. Letter case and
+// stray spaces matter only in a port's path.
+//
+//	baud          9600   WithBaud
+//	parity        none   WithParity
+//	databits      8      WithDataBits
+//	stopbits      1      WithStopBits
+//	timeout       1s     WithTimeout
+//	retries       1      WithRetries
+//	gap           0      WithGap
+//	echo          auto   WithEcho
+//	late          5      WithLate
+//	probe         on     WithProbe
+//	anyunit       off    WithAnyUnit
+//	anyid         off    WithAnyID
+//	connectdelay  0      WithConnectDelay
+//	rs485         off    WithRS485
+//
+// # Late replies
+//
+// An RTU or ASCII reply does not name its request. A link therefore remembers
+// which replies are still owed, and promises that one which comes up to five of
+// its own timeouts after its request expired is never returned for a different
+// request, even across a reconnect. Before a read whose reply would look like
+// an owed one, it sends a probe: a read of another length at the same address.
+//
+// Outside the promise are replies later than that, replies owed to another Link
+// or process, and frames that a device sends unasked in the very shape of the
+// awaited reply.
+package transport

@@ -1,0 +1,110 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/match"
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// prepare leaves the link connected, drained and quiet. A connection that turns
+// out to have been closed is replaced unseen, since nothing has left yet.
+func (c *call) prepare(ctx context.Context) (err error) {
+	l := c.link
+	for fresh := false; !fresh; {
+		if fresh = l.conn == nil; fresh {
+			if err := c.connect(ctx); err != nil {
+				return err
+			}
+		}
+		c.now, c.noisy, err = l.awaitQuiet(ctx, max(l.silence(), c.req.Gap), c.timeout/4)
+		if !errors.Is(err, errLost) {
+			break
+		}
+	}
+	return err
+}
+
+// connect spares the calls that queued behind a failed dial a dial each.
+func (c *call) connect(ctx context.Context) error {
+	l := c.link
+	if err := l.health.connectErr; err != nil && l.counts.connectFailures.Load() != c.connectFailures {
+		return err
+	}
+	return l.connect(ctx)
+}
+
+func (c *call) send(ctx context.Context, wire []byte, reason string) error {
+	l := c.link
+	wireTime := l.wireTime(len(wire))
+	n, err := l.conn.write(ctx, c.now, c.now.Add(c.timeout+wireTime), wire)
+	l.lastByte = c.now.Add(wireTime)
+	l.counts.bytesSent.Add(uint64(n))
+	c.sent = c.sent || reason != probeReason // even a write that fails may get through
+	if n > 0 {
+		l.emit(TraceSent, wire[:n], reason)
+	}
+	if err == nil {
+		return nil
+	}
+	if errors.Is(err, errTimeUp) {
+		err = fmt.Errorf("it took no data for %v", c.timeout)
+	}
+	return l.lose(err) // half a frame must not lead the next
+}
+
+const probeReason = "probe"
+
+// exchange sends the call's request, or a probe for it, and waits for the reply
+// for limit at most. The matcher's status says how that went.
+func (c *call) exchange(ctx context.Context, req modbus.Request, probe bool, limit time.Duration) error {
+	l := c.link
+	onWire := l.wireTime(len(req.Prefix)+l.framing.Size(len(req.Data))) + l.replyTime(req)
+	expires := c.now.Add(onWire + c.timeout*time.Duration(1+l.late))
+	wire := l.matcher.Begin(match.Attempt{Request: req, Call: c.id, Probe: probe, Expires: expires}, c.now)
+	defer func() { l.matcher.End(c.now) }()
+
+	reason, count := "", &l.counts.requests
+	if probe {
+		reason, count = probeReason, &l.counts.probes
+	}
+	count.Add(1)
+	if err := c.send(ctx, wire, reason); err != nil {
+		return err
+	}
+	if req.Broadcast {
+		l.holdUntil = l.lastByte.Add(afterBroadcast)
+		return nil
+	}
+	sentAt := c.now
+	err := c.await(ctx, sentAt.Add(onWire+limit-c.noisy), onWire, probe)
+	if err != nil && l.framing != frame.TCP {
+		l.holdUntil = sentAt.Add(onWire + min(turnaround, c.timeout))
+	}
+	return err
+}
+
+func (c *call) await(ctx context.Context, deadline time.Time, onWire time.Duration, probe bool) (err error) {
+	l, m := c.link, c.link.matcher
+	for c.now.Before(deadline) {
+		c.now, err = l.receive(ctx, c.now, deadline)
+		switch status := m.Status(); {
+		case status != match.Waiting && status != match.Held:
+			l.health.answered = true
+			return nil
+		case err != nil:
+			return err
+		case status == match.Held && !probe && c.canProbe():
+			// If that was an echo, the device's own reply is likely to follow soon.
+			deadline = earlier(deadline, c.now.Add(onWire+c.timeout/10))
+		}
+	}
+	if m.Timeout(); m.Status() == match.Waiting {
+		l.noteTimeout()
+	}
+	return nil
+}

@@ -1,0 +1,168 @@
+package transport
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// A Listener takes TCP connections from devices that dial in, as those behind
+// NAT must, and keeps one [Link] for each. It is safe for concurrent use.
+//
+// It admits only the peers that it was given, but it authenticates no one, and
+// neither does Modbus: whoever can reach the port and knows a registration can
+// take that device's place. Keep it on a private network or a VPN.
+type Listener struct {
+	config
+	socket   net.Listener
+	peers    []*peer
+	arrivals chan *peer // each peer, when it first registers
+
+	life      context.Context
+	end       context.CancelFunc
+	workers   sync.WaitGroup
+	closeOnce func() error
+
+	mu      sync.Mutex
+	pending []net.Conn // not yet registered, oldest first
+}
+
+// Listen listens at a URL such as "rtu+tcp://:8886". The scheme is tcp, rtu+tcp
+// or ascii+tcp, and port 0 picks a free one. Keys and options apply to every
+// peer's link. The caller must close the listener.
+func Listen(url string, peers []Peer, opts ...Option) (*Listener, error) {
+	c, err := newConfig(url, listening, opts)
+	if err == nil {
+		err = checkPeers(peers)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("listen at %q: %w", url, err)
+	}
+	socket, err := net.Listen(c.network, c.address)
+	if err != nil {
+		return nil, err
+	}
+	return newListener(c, socket, peers), nil
+}
+
+func newListener(c config, socket net.Listener, peers []Peer) *Listener {
+	l := &Listener{config: c, socket: socket, arrivals: make(chan *peer, len(peers))}
+	l.life, l.end = context.WithCancel(context.Background())
+	l.closeOnce = sync.OnceValue(l.close)
+	for _, p := range peers {
+		l.peers = append(l.peers, newPeer(c, p))
+	}
+	l.workers.Go(l.serve)
+	return l
+}
+
+// Addr returns the address that l listens at.
+func (l *Listener) Addr() net.Addr { return l.socket.Addr() }
+
+// Link returns the named peer's link, or false if there is no such peer. The link
+// exists before the device has dialled in, and lasts through its reconnects. A
+// call on it waits one timeout for an absent device, and then fails with
+// [modbus.ErrNotSent].
+func (l *Listener) Link(name string) (*Link, bool) {
+	for _, p := range l.peers {
+		if p.Name == name {
+			return p.link, true
+		}
+	}
+	return nil, false
+}
+
+// Accept waits until a peer dials in for the first time, and returns its name
+// and link. It returns each peer once. After Close the error is
+// [modbus.ErrClosed].
+func (l *Listener) Accept(ctx context.Context) (name string, link *Link, err error) {
+	if l.life.Err() != nil {
+		return "", nil, modbus.ErrClosed
+	}
+	select {
+	case p := <-l.arrivals:
+		return p.Name, p.link, nil
+	case <-l.life.Done():
+		return "", nil, modbus.ErrClosed
+	case <-ctx.Done():
+		return "", nil, ctx.Err()
+	}
+}
+
+// Close stops listening, and closes every link and connection.
+func (l *Listener) Close() error { return l.closeOnce() }
+
+func (l *Listener) close() error {
+	l.end()
+	err := l.socket.Close()
+	l.workers.Wait()
+	for _, p := range l.peers {
+		_ = p.link.Close() // it may have lost its connection to a newer one
+		p.hangUp()
+	}
+	return err
+}
+
+func (l *Listener) serve() {
+	for {
+		socket, err := l.socket.Accept()
+		if err == nil {
+			l.hold(socket)
+			l.workers.Go(func() { l.admit(socket) })
+			continue
+		}
+		select { // the process may be out of descriptors for a while
+		case <-time.After(firstBackoff):
+			l.emit(TraceDisconnected, nil, err.Error())
+		case <-l.life.Done():
+			return
+		}
+	}
+}
+
+// hold makes room by closing the oldest, so that silent callers cannot keep a
+// real device out.
+func (l *Listener) hold(socket net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.pending = append(l.pending, socket); len(l.pending) > l.maxPending {
+		_ = l.pending[0].Close()
+		l.pending = slices.Delete(l.pending, 0, 1)
+	}
+}
+
+// unhold reports whether socket was still held.
+func (l *Listener) unhold(socket net.Conn) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	before := len(l.pending)
+	l.pending = slices.DeleteFunc(l.pending, func(other net.Conn) bool { return other == socket })
+	return len(l.pending) < before
+}
+
+func (l *Listener) admit(socket net.Conn) {
+	stop := context.AfterFunc(l.life, func() { _ = socket.Close() })
+	p, rest, err := l.identify(socket)
+	stop()
+	if !l.unhold(socket) {
+		err = fmt.Errorf("more than %d connections were waiting to register", l.maxPending)
+	}
+	if err == nil && p.link.life.Err() != nil {
+		err = errors.New("the link of " + p.Name + " is closed")
+	}
+	if err != nil {
+		_ = socket.Close()
+		l.emit(TraceDisconnected, rest, fmt.Sprintf("turned %v away: %v", socket.RemoteAddr(), err))
+		return
+	}
+	if first := p.attach(socket, bytes.Clone(rest)); first {
+		l.arrivals <- p
+	}
+}
