@@ -22,13 +22,14 @@ type Exchange struct {
 //
 //	RTU("01 03 00 01 00 01 D5 CA", "01 03 02 00 01 79 84")
 //
-// An empty reply stands for a timeout. RTU panics if a frame is malformed, its
-// CRC is wrong, or the two name different units.
+// An empty reply stands for silence: a timeout, unless the request is sent as
+// a broadcast. RTU panics if a frame is malformed, its CRC is wrong, or the two
+// name different units.
 func RTU(request, reply string) Exchange {
 	q := parseRTU(request)
 	e := Exchange{Request: modbus.Request{Unit: q.Unit, Function: q.Function, Data: q.Data}}
 	if reply == "" {
-		e.Err = timeout(e.Request)
+		e.Err = silence(e.Request)
 		return e
 	}
 	a := parseRTU(reply)

@@ -14,10 +14,11 @@ import (
 // device, or not.
 type Fault func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error)
 
-// LoseRequest is a timeout in which the device never heard the request.
+// LoseRequest is a timeout in which the device never heard the request. A lost
+// broadcast is no error, as on a real line.
 func LoseRequest() Fault {
 	return func(_ context.Context, req modbus.Request, _ modbus.Transport) (modbus.Response, error) {
-		return modbus.Response{}, timeout(req)
+		return modbus.Response{}, silence(req)
 	}
 }
 
@@ -33,7 +34,7 @@ func afterDevice(cause error) Fault {
 		if _, err := device.RoundTrip(ctx, req); err != nil {
 			return modbus.Response{}, err
 		}
-		return modbus.Response{}, errs.AfterSending(req.Function, cause)
+		return modbus.Response{}, unanswered(req, cause)
 	}
 }
 

@@ -69,7 +69,7 @@ func (m *Memory) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Resp
 		return modbus.Response{}, errs.NotSent(err)
 	}
 	if req.Unit != m.unit && !req.Broadcast {
-		return modbus.Response{}, timeout(req)
+		return modbus.Response{}, silence(req)
 	}
 	resp := pdu.Serve(req.Function, req.Data, m.handle)
 	if req.Broadcast {
@@ -140,4 +140,14 @@ func words(bits []bool) []uint16 {
 	return values
 }
 
-func timeout(req modbus.Request) error { return errs.AfterSending(req.Function, modbus.ErrTimeout) }
+// silence returns the error for a request that nobody answers.
+func silence(req modbus.Request) error { return unanswered(req, modbus.ErrTimeout) }
+
+// unanswered returns the error for a request whose reply is of no use. A
+// broadcast awaits none, so it has succeeded.
+func unanswered(req modbus.Request, cause error) error {
+	if req.Broadcast {
+		return nil
+	}
+	return errs.AfterSending(req.Function, cause)
+}

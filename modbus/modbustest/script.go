@@ -3,6 +3,7 @@ package modbustest
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -56,6 +57,9 @@ func (s *Script) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Resp
 			requestHex(want), explain(want), requestHex(req), explain(req), carets(requestHex(want), requestHex(req)))
 	}
 	s.played++
+	if req.Broadcast && errors.Is(next.Err, modbus.ErrTimeout) {
+		return modbus.Response{}, nil
+	}
 	return modbus.Response{Function: next.Response.Function, Data: bytes.Clone(next.Response.Data)}, next.Err
 }
 
