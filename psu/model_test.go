@@ -1,0 +1,142 @@
+package psu_test
+
+import (
+	"math"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/modbus/modbustest"
+	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/units"
+)
+
+func TestModelCodes(t *testing.T) {
+	for code, want := range map[uint16]psu.Model{
+		0x5959: psu.SK120, 0x5960: psu.SK60, 0x6100: psu.XY6020L, 0x6101: psu.XY6015, 0x6502: psu.XY6020L,
+	} {
+		returns(t, want)(psu.New(memoryOf(code), 1).ReadModel(t.Context()))
+	}
+	named := psu.New(memoryOf(0x5960), 1, psu.WithModel(psu.SK150))
+	returns(t, psu.Info{Model: "SK150", ModelCode: 0x5960, Firmware: "1.3.6"})(named.ReadInfo(t.Context()))
+	returns(t, psu.SK150)(named.ReadModel(t.Context()))
+}
+
+func TestRangesOfEachModel(t *testing.T) {
+	ctx := t.Context()
+	for i, want := range []struct{ volts, amps, ampStep, ovp, ocp, opp float64 }{
+		{36, 5, 0.001, 38, 5.2, 80},
+		{36, 6, 0.001, 38, 6.2, 150},
+		{36, 7.1, 0.001, 38, 7.2, 150},
+		{60, 15, 0.01, 66, 16.5, 990},
+		{60, 20, 0.01, 66, 22, 1320},
+	} {
+		r := newRig(t, products[i])
+		for _, c := range []struct {
+			highest, step float64
+			set           func(float64) error
+		}{
+			{want.volts, 0.01, func(v float64) error { return r.SetVoltage(ctx, units.Volts(v)) }},
+			{want.amps, want.ampStep, func(v float64) error { return r.SetCurrent(ctx, units.Amps(v)) }},
+			{want.ovp, 0.01, func(v float64) error { return r.SetOverVoltageLimit(ctx, units.Volts(v)) }},
+			{want.ocp, want.ampStep, func(v float64) error { return r.SetOverCurrentLimit(ctx, units.Amps(v)) }},
+			{want.opp, 1, func(v float64) error { return r.SetOverPowerLimit(ctx, units.Watts(v)) }},
+		} {
+			must(t, c.set(c.highest))
+			wantError(t, c.set(c.highest+c.step), modbus.ErrInvalid, "is outside")
+		}
+	}
+}
+
+func TestUnknownModelCanOnlyBeIdentifiedAndSwitchedOff(t *testing.T) {
+	ctx := t.Context()
+	wire := modbustest.NewRecorder(memoryOf(0x1234))
+	d := psu.New(wire, 1)
+	for name, call := range everyCall(ctx, d) {
+		t.Run(name, func(t *testing.T) {
+			wantError(t, call(), psu.ErrUnknownModel, "code 0x1234: name or describe the supply with WithModel")
+		})
+	}
+	if got := wire.Exchanges(); len(got) != 1 {
+		t.Errorf("sent %v; want one read of the model", got)
+	}
+	returns(t, psu.Info{ModelCode: 0x1234, Firmware: "1.3.6"})(d.ReadInfo(ctx))
+	must(t, d.SetOutput(ctx, false))
+}
+
+func TestConcurrentCallsShareOneIdentification(t *testing.T) {
+	wire := modbustest.NewRecorder(memoryOf(0x5959))
+	d := psu.New(wire, 1)
+	var callers sync.WaitGroup
+	for range 8 {
+		callers.Go(func() { returns(t, psu.SK120)(d.ReadModel(t.Context())) })
+	}
+	callers.Wait()
+	if got := wire.Exchanges(); len(got) != 1 {
+		t.Errorf("sent %v; want one read", got)
+	}
+}
+
+func TestOwnModel(t *testing.T) {
+	own := psu.XY6020L
+	own.Name, own.MaxCurrent, own.TemperatureLimitsInTenths = "bench", 25, true
+	memory := memoryOf(0x1234)
+	d := psu.New(memory, 1, psu.WithModel(own))
+	must(t, d.SetCurrent(t.Context(), 25))
+	must(t, d.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.OverTemperature = 80.5 })))
+	if current, limit := memory.HoldingRegister(0x01), memory.HoldingRegister(0x5C); current != 2500 || limit != 805 {
+		t.Errorf("wrote %d and %d; want 2500 and 805", current, limit)
+	}
+}
+
+func TestSenselessOptionsSendNothing(t *testing.T) {
+	wraps := psu.SK120
+	wraps.MaxCurrent = 70
+	for text, opt := range map[string]psu.Option{
+		"CurrentStep is 0": psu.WithModel(psu.Model{}),
+		"MaxCurrent is 70, and its register ends at 65.535": psu.WithModel(wraps),
+		"the voltage ceiling is NaN V":                      psu.WithVoltageCeiling(units.Volts(math.NaN())),
+		"the current ceiling is -1 A":                       psu.WithCurrentCeiling(-1),
+	} {
+		d := psu.New(modbustest.NewScript(t, echoed("01 06 00 12 00 00 29 CF")), 1, opt)
+		wantError(t, d.SetVoltage(t.Context(), 1), modbus.ErrInvalid, text)
+		must(t, d.SetOutput(t.Context(), false))
+	}
+}
+
+func TestModelText(t *testing.T) {
+	for _, want := range psu.Models() {
+		text, err := want.MarshalText()
+		must(t, err)
+		for _, spelling := range []string{string(text), " " + strings.ToLower(string(text)) + "\r\n"} {
+			var got psu.Model
+			err := got.UnmarshalText([]byte(spelling))
+			returns(t, want)(got, err)
+		}
+	}
+	var m psu.Model
+	err := m.UnmarshalText([]byte("xy-sk150"))
+	returns(t, psu.SK150)(m, err)
+	wantError(t, m.UnmarshalText([]byte("ZK-SK150C")), modbus.ErrInvalid, `"ZK-SK150C" is not one of SK60, SK120, SK150, XY6015, XY6020L`)
+
+	m.CurrentStep = 0.01 // its name would bring back a scale ten times off
+	wantError(t, second(m.MarshalText()), modbus.ErrInvalid, "SK150")
+}
+
+func TestRequestHints(t *testing.T) {
+	for _, c := range []struct {
+		opts         []psu.Option
+		gap, timeout time.Duration
+	}{
+		{nil, 50 * time.Millisecond, 0},
+		{[]psu.Option{psu.WithGap(0), psu.WithTimeout(time.Minute)}, 0, time.Minute},
+	} {
+		r := newRig(t, sk120, c.opts...)
+		must(t, r.SetOutput(t.Context(), false))
+		if req := r.wire.Exchanges()[0].Request; req.Gap != c.gap || req.Timeout != c.timeout {
+			t.Errorf("got a gap of %v and a timeout of %v; want %v and %v", req.Gap, req.Timeout, c.gap, c.timeout)
+		}
+	}
+}
