@@ -55,7 +55,7 @@ func Int[V ~int | ~uint8 | ~uint16](low, high V) Codec[V] {
 			if v < low || v > high {
 				return 0, Outside(v, low, high)
 			}
-			return uint16(v), nil
+			return fit(v, int64(v), false)
 		})
 }
 
@@ -97,8 +97,20 @@ func Scaled[V ~float64](perUnit float64, low, high V) Codec[V] {
 		},
 		func(v V) (uint16, error) {
 			steps, err := Steps(v, perUnit, low, high)
-			return uint16(steps), err
+			if err != nil {
+				return 0, err
+			}
+			return fit(v, steps, low < 0)
 		})
+}
+
+// fit returns the register for v's steps. Bounds may come from a caller, so
+// being inside them does not rule out wrapping around.
+func fit[V any](v V, steps int64, signed bool) (uint16, error) {
+	if signed && steps != int64(int16(steps)) || !signed && steps != int64(uint16(steps)) {
+		return 0, errs.Invalidf("%v does not fit a 16-bit register", v)
+	}
+	return uint16(steps), nil
 }
 
 // Steps rounds v to the nearest step, and then checks that it lies from low to
@@ -106,7 +118,8 @@ func Scaled[V ~float64](perUnit float64, low, high V) Codec[V] {
 func Steps[V ~float64](v V, perUnit float64, low, high V) (int64, error) {
 	const slack = 1e-6 // of a step: 4.35 × 100 is just under 435
 	steps := math.Round(float64(v) * perUnit)
-	if math.IsNaN(steps) || steps < float64(low)*perUnit-slack || steps > float64(high)*perUnit+slack {
+	inside := steps >= float64(low)*perUnit-slack && steps <= float64(high)*perUnit+slack // never with a NaN
+	if !inside || math.Abs(steps) >= math.MaxInt64 {
 		return 0, Outside(v, low, high)
 	}
 	return int64(steps), nil
@@ -121,7 +134,7 @@ func Duration(step, low, high time.Duration) Codec[time.Duration] {
 			if d < 0 || rounded < low || rounded > high {
 				return 0, Outside(d, low, high)
 			}
-			return uint16(rounded / step), nil
+			return fit(d, int64(rounded/step), false)
 		})
 }
 

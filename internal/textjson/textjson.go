@@ -55,7 +55,8 @@ func Marshal[S any](s S) ([]byte, error) {
 	return slices.Concat([]byte("{"), bytes.Join(members, []byte(",")), []byte("}")), nil
 }
 
-// Unmarshal sets the fields of s that data names, and leaves the others.
+// Unmarshal sets the fields of s that data names, and leaves the others. On
+// an error it changes nothing.
 func Unmarshal[S any](data []byte, s *S) error {
 	var members map[string]json.RawMessage
 	if err := json.Unmarshal(data, &members); err != nil {
@@ -63,17 +64,36 @@ func Unmarshal[S any](data []byte, s *S) error {
 	}
 	result := *s
 	list := fields(reflect.ValueOf(&result).Elem())
+	named := make([]string, len(list))
 	for _, key := range slices.Sorted(maps.Keys(members)) {
 		i := slices.IndexFunc(list, func(f field) bool { return strings.EqualFold(f.key, key) })
 		if i < 0 {
 			return errs.Invalidf("unknown key %q", key)
 		}
+		if named[i] != "" {
+			return errs.Invalidf("%q and %q are the same key", named[i], key)
+		}
+		named[i] = key
+		unshare(list[i].value)
 		if err := set(list[i].value, members[key]); err != nil {
 			return errs.Invalidf("%s: %w", key, err)
 		}
 	}
 	*s = result
 	return nil
+}
+
+// unshare gives a pointer or slice a copy of what it holds. encoding/json
+// writes through both, which would change every copy of the struct.
+func unshare(value reflect.Value) {
+	switch kind := value.Kind(); {
+	case kind == reflect.Pointer && !value.IsNil():
+		own := reflect.New(value.Type().Elem())
+		own.Elem().Set(value.Elem())
+		value.Set(own)
+	case kind == reflect.Slice:
+		value.SetZero() // a list is replaced whole
+	}
 }
 
 func set(value reflect.Value, text json.RawMessage) error {
