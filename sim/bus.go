@@ -77,6 +77,9 @@ func (b *Bus) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 	if req.Broadcast {
 		return modbus.Response{}, nil
 	}
+	if len(replies) > 0 { // ahead of a deadline that has passed meanwhile
+		return <-replies, nil
+	}
 	timeout := cmp.Or(req.Timeout, defaultTimeout)
 	timer := time.NewTimer(timeout)
 	defer timer.Stop()

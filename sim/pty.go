@@ -19,6 +19,9 @@ func ServePTY(scheme string, bus *Bus) (*Server, error) {
 	if !ok {
 		return nil, errs.Invalidf("sim: scheme %q is not rtu or ascii", scheme)
 	}
+	if bus == nil {
+		return nil, errNilBus
+	}
 	term, err := pseudoterm.Open()
 	if err != nil {
 		return nil, fmt.Errorf("sim: %w", err)

@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -23,6 +25,11 @@ type Server struct {
 	owned    []io.Closer
 	sessions map[io.Closer]bool // accepted connections
 }
+
+// acceptPause is the wait after a failed accept, such as for want of descriptors.
+const acceptPause = 50 * time.Millisecond
+
+var errNilBus = errs.Invalidf("sim: the bus is nil")
 
 var socketSchemes = map[string]struct {
 	network string
@@ -43,6 +50,12 @@ func Serve(url string, bus *Bus) (*Server, error) {
 	scheme, ok := socketSchemes[name]
 	if !ok {
 		return nil, errs.Invalidf("sim: %q does not start with tcp, udp, rtu+tcp, rtu+udp or ascii+tcp and ://", url)
+	}
+	if _, port, err := net.SplitHostPort(addr); err != nil || port == "" {
+		return nil, errs.Invalidf("sim: %q does not end with a host and a port, such as 127.0.0.1:0", url)
+	}
+	if bus == nil {
+		return nil, errNilBus
 	}
 	s := &Server{sessions: map[io.Closer]bool{}}
 	listen := s.listenTCP
@@ -94,11 +107,14 @@ func (s *Server) listenTCP(addr string, bus *Bus, framing frame.Framing) error {
 	s.addr, s.owned = listener.Addr().String(), []io.Closer{listener}
 	s.workers.Go(func() {
 		for {
-			conn, err := listener.Accept()
-			if err != nil {
+			switch conn, err := listener.Accept(); {
+			case errors.Is(err, net.ErrClosed):
 				return
+			case err != nil:
+				time.Sleep(acceptPause)
+			default:
+				s.start(&session{bus: bus, conn: conn, framing: framing})
 			}
-			s.start(&session{bus: bus, conn: conn, framing: framing})
 		}
 	})
 	return nil

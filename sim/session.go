@@ -14,6 +14,9 @@ const (
 	// packetGap is the silence that ends bytes which are not a known request.
 	packetGap = 30 * time.Millisecond
 
+	// frameGap is the pause allowed inside a Modbus TCP or ASCII frame.
+	frameGap = time.Second
+
 	// sendQueue is how many packets may wait for a client that does not read.
 	sendQueue = 256
 
@@ -42,8 +45,8 @@ func (s *session) run() {
 	workers.Go(func() { s.writeUntil(done) })
 	s.dispatch(inbox)
 	close(done)
-	_ = s.conn.Close()
 	workers.Wait()
+	_ = s.conn.Close()
 }
 
 func (s *session) readInto(inbox chan<- []byte) {
@@ -60,12 +63,17 @@ func (s *session) readInto(inbox chan<- []byte) {
 	}
 }
 
+// writeUntil empties the outbox before it ends: a client that has closed only
+// its sending side still waits for its reply.
 func (s *session) writeUntil(done <-chan struct{}) {
 	for {
 		select {
 		case data := <-s.outbox:
 			_, _ = s.conn.Write(data) // a dead connection ends the reader
 		case <-done:
+			for range len(s.outbox) {
+				_, _ = s.conn.Write(<-s.outbox)
+			}
 			return
 		}
 	}
@@ -78,7 +86,7 @@ func (s *session) dispatch(inbox <-chan []byte) {
 	for {
 		var silence <-chan time.Time
 		if len(pending) > 0 {
-			silence = time.After(packetGap)
+			silence = time.After(s.patience(pending))
 		}
 		select {
 		case data, open := <-inbox:
@@ -99,6 +107,15 @@ func (s *session) dispatch(inbox <-chan []byte) {
 		s.handle(pending)
 		pending = nil
 	}
+}
+
+// patience returns how much silence ends the pending bytes.
+func (s *session) patience(pending []byte) time.Duration {
+	protocol := pending[min(2, len(pending)):min(4, len(pending))]
+	if s.framing == frame.ASCII || s.framing == frame.TCP && bytes.HasPrefix([]byte{0, 0}, protocol) {
+		return frameGap
+	}
+	return packetGap
 }
 
 // requestSize returns the length of the whole request that starts b, or 0.
@@ -132,6 +149,9 @@ func (s *session) handle(data []byte) {
 	p := packet{data: data, line: line{rtu: s.framing == frame.RTU, ascii: s.framing == frame.ASCII}, reply: s.send}
 	if s.baud != nil {
 		p.line.baud = s.baud()
+	}
+	if s.framing == frame.ASCII { // a colon starts the frame anew
+		data = data[max(bytes.LastIndexByte(data, ':'), 0):]
 	}
 	if s.framing != frame.RTU {
 		m, ok := s.framing.Decode(data)
