@@ -132,8 +132,8 @@ func (m *Model) UnmarshalText(text []byte) error {
 
 // check refuses a description under which a valid value would not fit its register.
 func (m Model) check() error {
-	const anyStep = math.MaxFloat32
-	var powerRegister float64 = anyStep
+	const anyStep float64 = math.MaxFloat32
+	powerRegister := anyStep
 	if m.HasConstantPower {
 		powerRegister = math.MaxUint16 / constantPowerPerWatt
 	}

@@ -146,7 +146,6 @@ func (w *walk) RoundTrip(ctx context.Context, req modbus.Request) (resp modbus.R
 			w.t.Fatalf("%s switched the output on with [% X]", w.call, req.Data)
 		}
 	}
-	w.seen["frames"]++
 	return resp, err
 }
 
