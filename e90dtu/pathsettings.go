@@ -1,0 +1,88 @@
+package e90dtu
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/textjson"
+)
+
+const longestPacket = 240
+
+// PathSettings is what a [Path] knows about its two radios. [Path.Settings]
+// returns it, and [NewPath] makes the same path again without asking them.
+type PathSettings struct {
+	HostUnit   uint8 `json:"host_unit"`
+	RemoteUnit uint8 `json:"remote_unit"`
+
+	// Zero stands for the factory's 9600 baud, 2.4 kbit/s and 240 bytes.
+	HostBaud     int      `json:"host_baud"`
+	RemoteBaud   int      `json:"remote_baud"`
+	Airspeed     Airspeed `json:"airspeed,omitzero"`
+	PacketLength int      `json:"packet_length"`
+
+	// The three times count only with LowPower. See [Tuning] and [Sensor].
+	LowPower      bool          `json:"low_power"`
+	WORPeriod     time.Duration `json:"wor_period"`
+	EarlyWakeUp   time.Duration `json:"early_wake_up"`
+	SensorTimeout time.Duration `json:"sensor_timeout"`
+
+	// Target is nil unless the host is in fixed-point mode.
+	Target *Target `json:"target,omitempty"`
+
+	// Polled is the entries that the remote is polling.
+	Polled []PollEntry `json:"polled,omitempty"`
+}
+
+// MarshalJSON writes durations as text.
+func (s PathSettings) MarshalJSON() ([]byte, error) { return textjson.Marshal(s) }
+
+// UnmarshalJSON sets the fields that data names, and refuses an unknown key.
+func (s *PathSettings) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, s) }
+
+func (s PathSettings) clone() PathSettings {
+	if s.Target != nil {
+		target := *s.Target
+		s.Target = &target
+	}
+	s.Polled = slices.Clone(s.Polled)
+	return s
+}
+
+func (s PathSettings) check() error {
+	problems := []error{
+		checkUnits(s.HostUnit, s.RemoteUnit),
+		named("host_baud", regBaud.Codec, s.HostBaud),
+		named("remote_baud", regBaud.Codec, s.RemoteBaud),
+		named("airspeed", regAirspeed.Codec, s.Airspeed),
+		named("packet_length", regPacketLength.Codec, s.PacketLength),
+		named("early_wake_up", millis, s.EarlyWakeUp),
+		named("sensor_timeout", millis, s.SensorTimeout),
+		s.Target.check(),
+	}
+	if s.LowPower {
+		problems = append(problems, named("wor_period", regWORPeriod.Codec, s.WORPeriod))
+	}
+	for i, e := range s.Polled {
+		problems = append(problems, named(fmt.Sprintf("polled[%d]", i), regPollEntry(0).Codec, e))
+	}
+	return cmp.Or(problems...)
+}
+
+func checkUnits(host, remote uint8) error {
+	err := cmp.Or(named("host unit", regUnit.Codec, host), named("remote unit", regUnit.Codec, remote))
+	if err == nil && host == remote {
+		return errs.Invalidf("address clash: host and remote are both unit %d; give one another unit, in configuration mode", host)
+	}
+	return err
+}
+
+// named validates v, and names it in the error.
+func named[V any](name string, codec regmap.Codec[V], v V) error {
+	_, err := regmap.At(0, name, codec).Prepare(v)
+	return err
+}

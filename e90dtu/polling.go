@@ -1,0 +1,116 @@
+package e90dtu
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/pdu"
+	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/textjson"
+)
+
+// Polling makes a remote question its devices by itself, and send their replies
+// to the host. See [Device.PollReplies]. Like all of a remote's settings it
+// applies after [Device.Reboot].
+type Polling struct {
+	Enabled bool          `json:"enabled"`
+	Cycle   time.Duration `json:"cycle"` // 1 to 65535 minutes
+
+	// AppendCRC adds the Modbus CRC to each command.
+	AppendCRC bool `json:"append_crc"`
+
+	Entries PollTable `json:"entries"`
+}
+
+// MarshalJSON writes durations as text.
+func (p Polling) MarshalJSON() ([]byte, error) { return textjson.Marshal(p) }
+
+// UnmarshalJSON sets the fields that data names, and refuses an unknown key.
+func (p *Polling) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, p) }
+
+// ReadPolling returns the stored polling settings and entries, in three requests.
+func (d *Device) ReadPolling(ctx context.Context) (Polling, error) {
+	p, err := d.readPolling(ctx)
+	return p, d.base.Wrap("read polling", err)
+}
+
+func (d *Device) readPolling(ctx context.Context) (Polling, error) {
+	c, err := pollingTable.Read(ctx, d.base.Client, append([]regmap.Span{pollSwitchSpan}, pollTableSpans...)...)
+	return c.Polling, err
+}
+
+// EnablePolling switches polling on with a cycle of 1 to 65535 minutes, in one
+// request. appendCRC is true for Modbus commands that lack their CRC.
+func (d *Device) EnablePolling(ctx context.Context, cycle time.Duration, appendCRC bool) error {
+	return d.base.Exclusive(ctx, "enable polling", func() error {
+		w, err := regPollCycle.Prepare(cycle)
+		if err != nil {
+			return err
+		}
+		return d.base.Client.WriteRegisters(ctx, pollSwitchSpan.Addr, []uint16{1, w.Regs[0], pdu.Bit(appendCRC)})
+	})
+}
+
+// DisablePolling switches polling off, and keeps the entries.
+func (d *Device) DisablePolling(ctx context.Context) error {
+	return set(ctx, d, "disable polling", regPolling, false)
+}
+
+// ReadPollEntry returns the entry at index, 0 to 9.
+func (d *Device) ReadPollEntry(ctx context.Context, index int) (PollEntry, error) {
+	const op = "read poll entry"
+	if err := checkIndex(index); err != nil {
+		return PollEntry{}, d.base.Wrap(op, err)
+	}
+	return read(ctx, d, op, regPollEntry(index))
+}
+
+// SetPollEntry stores e at index, 0 to 9. The zero entry clears that place.
+//
+// An entry that does not fit in one packet of a [Path] is written in pieces,
+// and is switched off until it is whole.
+func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error {
+	return d.base.Exclusive(ctx, "set poll entry", func() error {
+		if err := checkIndex(index); err != nil {
+			return err
+		}
+		w, err := regPollEntry(index).Prepare(e)
+		if err != nil {
+			return err
+		}
+		return d.write(ctx, new(regmap.Progress), w)
+	})
+}
+
+// ClearPollEntries clears all ten entries, in one request.
+func (d *Device) ClearPollEntries(ctx context.Context) error {
+	return d.base.Exclusive(ctx, "clear poll entries", func() error { return d.command(ctx, addrClearPollTable) })
+}
+
+func checkIndex(index int) error {
+	if index < 0 || index >= numPollEntries {
+		return fmt.Errorf("index %w", regmap.Outside(index, 0, numPollEntries-1))
+	}
+	return nil
+}
+
+// write sends w, in pieces if a path finds it too long, as only a poll entry
+// can be. Half of one command and half of another must never be polled, so the
+// entry's timeout is zero until the end.
+func (d *Device) write(ctx context.Context, progress *regmap.Progress, w regmap.Write) error {
+	const fitsAnyPacket = 10 // registers, behind a fixed-point prefix
+	err := w.Send(ctx, d.base.Client)
+	if !errors.Is(err, errTooLong) || len(w.Regs) <= fitsAnyPacket {
+		return progress.Step(w.Name, err)
+	}
+	start := slices.Clone(w.Regs[:fitsAnyPacket])
+	start[entryTimeout] = 0
+	return progress.Apply(ctx, d.base.Client,
+		regmap.Write{Name: w.Name + " (switched off, and its start)", Addr: w.Addr, Regs: start},
+		regmap.Write{Name: w.Name + " (its end)", Addr: w.Addr + fitsAnyPacket, Regs: w.Regs[fitsAnyPacket:]},
+		regmap.Write{Name: w.Name + " (switched on)", Addr: w.Addr + entryTimeout, Regs: []uint16{w.Regs[entryTimeout]}},
+	)
+}
