@@ -11,6 +11,7 @@ import (
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func Example() {
@@ -232,4 +233,51 @@ func ExampleDevice_SetRole() {
 	behind := e831.New(link, 2)
 	fmt.Println(behind.ReadUnit(ctx))
 	// Output: 2 <nil>
+}
+
+// A module behind NAT dials in, and the listener knows it by its registration.
+func ExampleNetwork_Identity() {
+	network := e831.Network{ // as ReadConfig returns it
+		Registration: e831.Registration{Mode: e831.RegistrationContentOnConnect, Content: e831.TextContent("well 7")},
+		Heartbeat:    e831.Heartbeat{Interval: time.Minute, Target: e831.HeartbeatNetwork, Content: e831.TextContent("alive")},
+	}
+	id, err := network.Identity(e831.MAC{}) // the MAC modes need that of ReadInfo
+	if err != nil {
+		log.Fatal(err)
+	}
+	listener, err := transport.Listen("rtu+tcp://127.0.0.1:0", []transport.Peer{
+		{Name: "well", Registration: id.Registration, EveryPacket: id.EveryPacket, Heartbeat: id.Heartbeat},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer listener.Close()
+	defer simulateDialIn(network, listener)()
+
+	ctx := context.Background()
+	name, link, err := listener.Accept(ctx)
+	if err == nil {
+		err = e831.New(link, 1).SetRelay(ctx, 1, true)
+	}
+	fmt.Println(name, err)
+	// Output: well <nil>
+}
+
+// simulateDialIn has a simulated module with network's packets call listener.
+func simulateDialIn(network e831.Network, listener *transport.Listener) (hangUp func()) {
+	ctx, hardware := context.Background(), sim.NewE831(1)
+	module := e831.New(hardware.Network(), 1)
+	err := module.UpdateConfig(ctx, func(c *e831.Config) error {
+		c.Network.Socket.Mode = e831.SocketTCPClient
+		c.Network.Registration, c.Network.Heartbeat = network.Registration, network.Heartbeat
+		return nil
+	})
+	if err = errors.Join(err, module.RestartNetwork(ctx)); err != nil {
+		log.Fatal(err)
+	}
+	dialer, err := hardware.DialIn("rtu+tcp://" + listener.Addr().String())
+	if err != nil {
+		log.Fatal(err)
+	}
+	return func() { dialer.Close() }
 }

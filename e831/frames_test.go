@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
 
@@ -127,4 +128,12 @@ func TestNetworkFrames(t *testing.T) {
 		n.Cloud = true
 		n.IdleRestart = 65440 * time.Second
 	})))
+}
+
+// No method reads two counters, as the manual's example does.
+func TestTheManualsCounterFrame(t *testing.T) {
+	script := modbustest.NewScript(t, modbustest.RTU("01 03 00 30 00 02 C4 04", "01 03 04 00 10 00 03 BB F7"))
+	counts, err := modbus.NewClient(script, 1).ReadHoldingRegisters(t.Context(), 0x0030, 2)
+	must(t, err)
+	returns(t, [2]uint16{16, 3})([2]uint16(counts), nil)
 }

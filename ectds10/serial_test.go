@@ -139,3 +139,14 @@ func TestSetSerialDoesNotUndoAConcurrentSetProtocol(t *testing.T) {
 		want(t, got, err, ectds10.ProtocolASCII)
 	})
 }
+
+// No method takes address and baud rate together, as the manual's examples do.
+func TestManualsAddressAndBaudFrames(t *testing.T) {
+	c := modbus.NewClient(modbustest.NewScript(t,
+		modbustest.RTU("01 03 0200 0002 C5B3", "01 03 04 00 01 00 03 EB F2"),
+		modbustest.RTU("01 10 0200 0002 04 0001 0004 BACC", "01 10 0200 0002 4070"),
+	), 1)
+	regs, err := c.ReadHoldingRegisters(t.Context(), 0x0200, 2)
+	want(t, regs, err, []uint16{1, 3})
+	ok(t, c.WriteRegisters(t.Context(), 0x0200, []uint16{1, 4}))
+}

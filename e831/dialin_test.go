@@ -1,0 +1,149 @@
+package e831_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
+)
+
+var registeringModes = []e831.RegistrationMode{
+	e831.RegistrationContentOnConnect, e831.RegistrationMACOnConnect,
+	e831.RegistrationContentEveryPacket, e831.RegistrationMACEveryPacket,
+}
+
+// commission makes module a TCP client, and returns what a listener must know.
+func commission(t *testing.T, module *sim.E831, name string, mode e831.RegistrationMode) transport.Peer {
+	ctx, d := t.Context(), e831.New(module.Network(), 1)
+	must(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) {
+		c.Network.Socket.Mode = e831.SocketTCPClient
+		c.Network.Registration = e831.Registration{Mode: mode, Content: e831.TextContent(name)}
+		c.Network.Heartbeat.Interval = time.Hour
+	})))
+	must(t, d.RestartNetwork(ctx))
+	config, err := d.ReadConfig(ctx)
+	must(t, err)
+	info, err := d.ReadInfo(ctx)
+	must(t, err)
+	id, err := config.Network.Identity(info.MAC)
+	must(t, err)
+	return transport.Peer{Name: name, Registration: id.Registration, EveryPacket: id.EveryPacket, Heartbeat: id.Heartbeat}
+}
+
+// listen prompts callers, for the modules that register only when they speak.
+func listen(t *testing.T, scheme string, peers []transport.Peer, opts ...transport.Option) *transport.Listener {
+	readRelays := modbus.Request{Unit: 1, Function: modbus.FuncReadCoils, Data: []byte{0, 0x10, 0, 6}}
+	opts = append(opts, transport.WithTimeout(patience), transport.WithPrompt(readRelays), transport.WithIdentifyTimeout(2*time.Second))
+	listener, err := transport.Listen(scheme+"://127.0.0.1:0", peers, opts...)
+	must(t, err)
+	t.Cleanup(func() { listener.Close() })
+	return listener
+}
+
+func dial(t *testing.T, module *sim.E831, scheme string, listener *transport.Listener) *sim.E831Dialer {
+	dialer, err := module.DialIn(fmt.Sprint(scheme, "://", listener.Addr()))
+	must(t, err)
+	t.Cleanup(func() { dialer.Close() })
+	return dialer
+}
+
+func dialledIn(scheme string, mode e831.RegistrationMode) wiring {
+	return func(t *testing.T, module *sim.E831) wire {
+		listener := listen(t, scheme, []transport.Peer{commission(t, module, "well 7", mode)})
+		dialer := dial(t, module, scheme, listener)
+		link, _ := listener.Link("well 7")
+		return wire{Link: link, reports: e831.ReportsNetwork, drop: dialer.Disconnect, beat: dialer.Heartbeat}
+	}
+}
+
+func TestTwoHundredModulesDialInAtOnce(t *testing.T) {
+	const count = 200
+	for _, scheme := range []string{"tcp", "rtu+tcp"} {
+		t.Run(scheme, func(t *testing.T) {
+			modules, peers, numbers := make([]*sim.E831, count), make([]transport.Peer, count), map[string]int{}
+			for i := range modules {
+				name := fmt.Sprintf("well %03d", i)
+				modules[i], numbers[name] = sim.NewE831(1), i
+				modules[i].SetMAC([6]byte{2, 5: byte(i)})
+				peers[i] = commission(t, modules[i], name, registeringModes[i%len(registeringModes)])
+			}
+			listener, dialers := listen(t, scheme, peers), make([]*sim.E831Dialer, count)
+			for i, module := range modules {
+				dialers[i] = dial(t, module, scheme, listener)
+			}
+
+			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			defer cancel()
+			var workers sync.WaitGroup
+			defer workers.Wait()
+			for range count {
+				name, link, err := listener.Accept(ctx)
+				must(t, err)
+				i, awaited := numbers[name]
+				if delete(numbers, name); !awaited {
+					t.Fatalf("%s was accepted twice", name)
+				}
+				workers.Go(func() {
+					d, channel := e831.New(link, 1), 1+i%e831.NumChannels
+					dialers[i].Heartbeat()
+					returns(t, e831.Info{MAC: e831.MAC{2, 5: byte(i)}, SerialNumber: "1905211400135550"})(d.ReadInfo(ctx))
+					dialers[i].Heartbeat()
+					err := d.SetRelay(ctx, channel, true)
+					returns(t, true)(modules[i].Relay(channel), err)
+				})
+			}
+		})
+	}
+}
+
+// What a module sends besides Modbus is also in its registers, where it is data.
+func TestADialledInModuleCanBeAskedForItsOwnRegistration(t *testing.T) {
+	eachWiring(t, tcpWirings(), func(t *testing.T, module *sim.E831, w wire) {
+		ctx, direct := t.Context(), e831.New(module.Network(), 1)
+		config, err := direct.ReadConfig(ctx)
+		must(t, err)
+		info, err := direct.ReadInfo(ctx)
+		must(t, err)
+		returns(t, config)(e831.New(w, 1).ReadConfig(ctx))
+		returns(t, info)(e831.New(w, 1).ReadInfo(ctx))
+	})
+}
+
+func TestARestartOverTheDialledInLink(t *testing.T) {
+	module := sim.NewE831(1)
+	ctx, d := t.Context(), e831.New(dialledIn("rtu+tcp", e831.RegistrationMACOnConnect)(t, module), 1)
+	must(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
+	wantError(t, d.RestartNetwork(ctx), modbus.ErrOutcomeUnknown, "look for the module at its new settings")
+	must(t, d.SetRelay(ctx, 1, true)) // on its next connection
+	returns(t, addr("192.168.4.7"))(module.IP(), nil)
+}
+
+func TestAModuleThatIsNotListedIsTurnedAway(t *testing.T) {
+	stranger, turnedAway := sim.NewE831(1), make(chan struct{})
+	commission(t, stranger, "well 8", e831.RegistrationContentOnConnect)
+	tell := sync.OnceFunc(func() { close(turnedAway) })
+	listener := listen(t, "rtu+tcp", []transport.Peer{{Name: "well 7", Registration: []byte("well 7")}}, transport.WithTrace(func(trace transport.Trace) {
+		if trace.Kind == transport.TraceDisconnected && strings.Contains(string(trace.Bytes), "well 8") {
+			tell()
+		}
+	}))
+	dial(t, stranger, "rtu+tcp", listener)
+	select {
+	case <-turnedAway:
+	case <-time.After(patience):
+		t.Fatal("the stranger's connection was kept")
+	}
+
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+	defer cancel()
+	link, _ := listener.Link("well 7")
+	wantError(t, e831.New(link, 1).SetRelay(ctx, 1, true), modbus.ErrNotSent, "set relay 1")
+	returns(t, false)(stranger.Relay(1), nil)
+}
