@@ -59,6 +59,8 @@ func wantError(t *testing.T, err, kind error, text string) {
 
 func second[V any](_ V, err error) error { return err }
 
+func printed[V any](v V, err error) (string, error) { return fmt.Sprint(v), err }
+
 // edit adapts a change that cannot fail.
 func edit[C any](change func(*C)) func(*C) error {
 	return func(c *C) error {
@@ -86,9 +88,11 @@ func sealed(text string) []byte {
 	return binary.LittleEndian.AppendUint16(b, frame.CRC(b))
 }
 
+func withCRC(text string) string { return fmt.Sprintf("% X", sealed(text)) }
+
 // exchange is modbustest.RTU for frames that are written without their CRC.
 func exchange(request, reply string) modbustest.Exchange {
-	return modbustest.RTU(fmt.Sprintf("% X", sealed(request)), fmt.Sprintf("% X", sealed(reply)))
+	return modbustest.RTU(withCRC(request), withCRC(reply))
 }
 
 func echoed(request string) modbustest.Exchange { return exchange(request, request) }

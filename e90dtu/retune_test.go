@@ -134,30 +134,35 @@ func TestRetuneCutAtEveryStep(t *testing.T) {
 	for siteName, build := range sites {
 		for cutName, cut := range cuts {
 			t.Run(siteName+"/"+cutName, func(t *testing.T) {
-				atEveryStep(t, build, func(t *testing.T, s *site, atStep func(modbus.Request) bool) {
-					want, err := s.host.ReadTuning(t.Context())
-					must(t, err)
-					ctx, cancel := context.WithCancel(t.Context())
-					defer cancel()
-					s.faults.Once(cut(s, cancel), atStep)
-
-					_, err = s.host.Retune(ctx, remoteUnit, toOtherTuning)
-					var failure *e90dtu.RetuneError
-					switch {
-					case err == nil:
-						want = otherTuning
-					case !errors.As(err, &failure):
-						s.wantWrites(t)
-					case !failure.Settled || !failure.Found:
-						t.Fatal(err)
-					default:
-						want = *failure.Current
-					}
-					time.Sleep(time.Minute)
-					s.wantWorking(t, want)
-				})
+				atEveryStep(t, build, cutAndCheck(cut))
 			})
 		}
+	}
+}
+
+// cutAndCheck cuts a retune, after which the pair must work as its result says.
+func cutAndCheck(cut cut) func(*testing.T, *site, func(modbus.Request) bool) {
+	return func(t *testing.T, s *site, atStep func(modbus.Request) bool) {
+		want, err := s.host.ReadTuning(t.Context())
+		must(t, err)
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		s.faults.Once(cut(s, cancel), atStep)
+
+		_, err = s.host.Retune(ctx, remoteUnit, toOtherTuning)
+		var failure *e90dtu.RetuneError
+		switch {
+		case err == nil:
+			want = otherTuning
+		case !errors.As(err, &failure):
+			s.wantWrites(t)
+		case !failure.Settled || !failure.Found:
+			t.Fatal(err)
+		default:
+			want = *failure.Current
+		}
+		time.Sleep(time.Minute)
+		s.wantWorking(t, want)
 	}
 }
 
