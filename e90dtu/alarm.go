@@ -1,11 +1,11 @@
 package e90dtu
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
 	"iter"
+	"strings"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/enum"
@@ -83,7 +83,8 @@ const (
 	alarmCRC    = 8
 	alarmSize   = 10
 
-	maxMillivolts = 6000 // the battery terminals take 5 V
+	alarmConstant = "\x03\x02\x00" // the mark, and the high byte of every source
+	maxMillivolts = 6000           // the battery terminals take 5 V
 )
 
 func matchAlarm(b []byte) int {
@@ -91,7 +92,7 @@ func matchAlarm(b []byte) int {
 	switch {
 	case len(b) > alarmUnit && (b[alarmUnit] == 0 || b[alarmUnit] > maxUnit):
 		return 0
-	case len(b) > alarmMark && !bytes.HasPrefix([]byte{0x03, 0x02, 0x00}, b[alarmMark:min(len(b), alarmSource+1)]):
+	case len(b) > alarmMark && !strings.HasPrefix(alarmConstant, string(b[alarmMark:min(len(b), alarmSource+1)])):
 		return 0
 	case len(b) < alarmData:
 		return modbus.NeedMore

@@ -169,3 +169,19 @@ func TestBadValuesSendNothing(t *testing.T) {
 		wantError(t, err, modbus.ErrInvalid, want)
 	}
 }
+
+func wantJSON[V comparable](t *testing.T, v V, want string) {
+	t.Helper()
+	text, err := json.Marshal(v)
+	returns(t, want)(string(text), err)
+	var back V
+	must(t, json.Unmarshal(text, &back))
+	returns(t, v)(back, nil)
+}
+
+func TestText(t *testing.T) {
+	wantJSON(t, e90dtu.Info{Model: "E90", Firmware: "1.0", Role: e90dtu.RoleHost}, `{"model":"E90","firmware":"1.0","role":"host"}`)
+	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceInput, Frame: "\xAA\x02"}, `{"unit":2,"source":"input","frame":"AA 02"}`)
+	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceBattery, Battery: 3.4}, `{"unit":2,"source":"battery","battery_v":3.4,"frame":""}`)
+	returns(t, "very_low dc repeated close")(fmt.Sprint(e90dtu.PowerVeryLow, e90dtu.SupplyDC, e90dtu.AlarmsRepeated, e90dtu.TriggerClose), nil)
+}

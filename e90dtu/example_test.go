@@ -145,8 +145,6 @@ func ExampleDevice_Retune() {
 func ExampleDevice_PollReplies() {
 	ctx := context.Background()
 	link, simulator := field()
-	defer simulator.PowerOff()
-	defer keepDoing(simulator.Poll)() // sooner than the cycle
 	path, err := e90dtu.NewPath(link, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2})
 	if err != nil {
 		log.Fatal(err)
@@ -165,7 +163,8 @@ func ExampleDevice_PollReplies() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	simulator.PowerCycle() // or remote.Reboot
+	simulator.PowerCycle()            // or remote.Reboot
+	stop := keepDoing(simulator.Poll) // sooner than the cycle
 
 	for reply, err := range remote.PollReplies(ctx) {
 		if err != nil {
@@ -174,6 +173,7 @@ func ExampleDevice_PollReplies() {
 		fmt.Println(reply.Registers())
 		break
 	}
+	stop()
 	// Output: [1413] <nil>
 }
 

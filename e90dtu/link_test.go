@@ -3,6 +3,7 @@ package e90dtu_test
 import (
 	"context"
 	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"net"
 	"slices"
@@ -12,6 +13,8 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"
@@ -174,5 +177,26 @@ func TestEventsOverALink(t *testing.T) {
 		s.remoteRadio.PowerOff()
 		returns(t, "[1413]")(printed(got[0].Registers()))
 		returns(t, `[unit 2: input] ["hello"]`)(fmt.Sprintf("%v %q", alarms(), payloads()), nil)
+	})
+}
+
+func TestPollRepliesInPieces(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		radio := sim.NewBus(sim.NewE90DTU(remoteUnit, sim.E90DTURegisters(0x1838, 6, 1000, 0, 0x0503, 0, 1), sim.E90DTURegisters(0x1B58, 1)))
+		sound, corrupt := sealed("05 03 02 05 85"), []byte(unhex("05 03 02 05 85 00 00"))
+		link := overPipe(t, func(request []byte) [][]byte {
+			m, ok := frame.RTU.Decode(request)
+			if !ok {
+				return slices.Collect(slices.Chunk(slices.Concat(corrupt, sealed("06 03 02 00 01"), sealed("05 04 02 00 01"), sound), 1))
+			}
+			resp, _ := radio.RoundTrip(t.Context(), modbus.Request{Unit: m.Unit, Function: m.Function, Data: m.Data})
+			return [][]byte{frame.RTU.Append(nil, frame.Message{Unit: m.Unit, Function: resp.Function, Data: resp.Data})}
+		})
+		replies := collect(t, e90dtu.New(link, remoteUnit).PollReplies)
+		time.Sleep(time.Second)
+		must(t, link.WriteRaw(t.Context(), []byte("now")))
+		text, err := json.Marshal(replies())
+		returns(t, `[{"unit":5,"function":3,"frame":"`+withCRC("05 03 02 05 85")+
+			`","entry":{"command":"05 03 00 00 00 01","timeout":"1s","interval":"0s"}}]`)(string(text), err)
 	})
 }

@@ -136,9 +136,9 @@ func TestPathLeavesTheRequestAlone(t *testing.T) {
 	path, line, _ := memoryPath(t, e90dtu.PathSettings{PacketLength: 32, Target: &e90dtu.Target{Address: 0x0102, Channel: 3}})
 	req := modbus.Request{Unit: probeUnit, Function: 3, Data: []byte{0, 0, 0, 20}, Gap: time.Hour, Prefix: []byte{9, 0, 0, 0}[:1]}
 	must(t, second(path.RoundTrip(t.Context(), req)))
-	returns(t, "[0 0 0 20] [9 0 0 0]")(fmt.Sprint(req.Data, req.Prefix[:4]), nil)
+	returns(t, "[0 0 0 20] [9 0 0 0]")(fmt.Sprintf("%v %v", req.Data, req.Prefix[:4]), nil)
 	for _, e := range line.Exchanges() {
-		returns(t, "[1 2 3 9] 1h0m0s")(fmt.Sprint(e.Request.Prefix, e.Request.Gap), nil)
+		returns(t, "[1 2 3 9] 1h0m0s")(fmt.Sprintf("%v %v", e.Request.Prefix, e.Request.Gap), nil)
 	}
 	path.Settings().Target.Address = 0
 	returns(t, uint16(0x0102))(path.Settings().Target.Address, nil)

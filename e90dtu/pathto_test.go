@@ -16,12 +16,13 @@ func TestPathToReachesASensor(t *testing.T) {
 		both  radioOptions
 		onAir int
 	}{
-		"factory":       {nil, 3},
-		"asleep":        {radioOptions{asleep}, 3},
-		"strict reads":  {radioOptions{sim.E90DTUStrictReads()}, 10},
-		"short packets": {radioOptions{packets32}, 5},
-		"fixed point":   {nil, 3},
-		"polling":       {radioOptions{sim.E90DTURegisters(0x1B58, 1)}, 5},
+		"factory":         {nil, 3},
+		"asleep":          {radioOptions{asleep}, 3},
+		"strict reads":    {radioOptions{sim.E90DTUStrictReads()}, 10},
+		"short packets":   {radioOptions{packets32}, 5},
+		"fixed point":     {nil, 3},
+		"strict, polling": {radioOptions{sim.E90DTUStrictReads(), sim.E90DTURegisters(0x1B58, 1)}, 12},
+		"polling":         {radioOptions{sim.E90DTURegisters(0x1B58, 1)}, 5},
 	} {
 		inBubble(t, name, func(t *testing.T) {
 			host := c.both

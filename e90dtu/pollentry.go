@@ -26,7 +26,7 @@ const (
 )
 
 var (
-	pollTimeout  = regmap.At(0, "timeout", regmap.Duration(time.Millisecond, time.Millisecond, maxMillis))
+	pollTimeout  = regmap.At(0, "timeout", regmap.Duration(time.Millisecond, time.Millisecond, longestWait))
 	pollInterval = regmap.At(0, "interval", regmap.Duration(time.Millisecond, 0, 255*time.Millisecond))
 )
 

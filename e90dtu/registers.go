@@ -34,17 +34,17 @@ const (
 )
 
 const (
-	maxUnit     = 247
-	maxMillis   = 65535 * time.Millisecond
-	maxMinutes  = 65535 * time.Minute
-	worStep     = 500 * time.Millisecond
-	slowestBaud = 1200
-	factoryBaud = 9600
+	maxUnit      = 247
+	longestWait  = 65535 * time.Millisecond
+	longestCycle = 65535 * time.Minute
+	worStep      = 500 * time.Millisecond
+	slowestBaud  = 1200
+	factoryBaud  = 9600
 )
 
 var (
 	anyWord = regmap.Int[uint16](0, 65535)
-	millis  = regmap.Duration(time.Millisecond, 0, maxMillis)
+	millis  = regmap.Duration(time.Millisecond, 0, longestWait)
 
 	regFirmware = regmap.At(0x07DC, "firmware", anyWord)
 	regUnit     = regmap.At(0x07E8, "unit", regmap.Int[uint8](1, maxUnit))
@@ -65,9 +65,9 @@ var (
 	regRSSI         = regmap.At(0x0B88, "rssi", regmap.Word(decodeRSSI, nil))
 
 	regPolling          = regmap.At(0x1B58, "polling.enabled", regmap.Bool())
-	regPollCycle        = regmap.At(0x1B59, "polling.cycle", regmap.Duration(time.Minute, time.Minute, maxMinutes))
+	regPollCycle        = regmap.At(0x1B59, "polling.cycle", regmap.Duration(time.Minute, time.Minute, longestCycle))
 	regPollCRC          = regmap.At(0x1B5A, "polling.append_crc", regmap.Bool())
-	regBatteryCycle     = regmap.At(0x1B5C, "battery_cycle", regmap.DurationOrOff(time.Minute, time.Minute, maxMinutes))
+	regBatteryCycle     = regmap.At(0x1B5C, "battery_cycle", regmap.DurationOrOff(time.Minute, time.Minute, longestCycle))
 	regSensorSupply     = regmap.At(0x1B5D, "sensor.supply", regmap.Enum(supplies))
 	regEarlyWakeUp      = regmap.At(0x1B5E, "sensor.early_wake_up", millis)
 	regSensorTimeout    = regmap.At(0x1B5F, "sensor.timeout", millis)

@@ -59,6 +59,6 @@ func (s PathSettings) airTime(size int) time.Duration {
 // slowLineTime is the serial time that airTime does not hold already.
 func slowLineTime(baud, size int) time.Duration {
 	const longestCharacter = 12 // bits, with parity and two stop bits
-	bits := time.Duration(size * longestCharacter)
-	return (bits*time.Second/time.Duration(baud) - bits*time.Second/factoryBaud).Round(time.Millisecond)
+	atOneBaud := time.Duration(size*longestCharacter) * time.Second
+	return (atOneBaud/time.Duration(baud) - atOneBaud/factoryBaud).Round(time.Millisecond)
 }

@@ -194,15 +194,15 @@ func TestE90DTUPacketLimit(t *testing.T) {
 }
 
 func TestE90DTUDelays(t *testing.T) {
-	takes := func(r e90dtuRig, unit uint8, addr, n uint16, millis time.Duration) {
+	takes := func(r e90dtuRig, unit uint8, addr, n uint16, millis int) {
 		r.t.Helper()
 		start := time.Now()
 		r.want(r.read(unit, addr, n), nil)
-		if got := time.Since(start); (got - millis*time.Millisecond).Abs() > 2*time.Millisecond {
+		if got := time.Since(start); (got - time.Duration(millis)*time.Millisecond).Abs() > 2*time.Millisecond {
 			r.t.Errorf("%d registers took %v, want %d ms", n, got, millis)
 		}
 	}
-	for speed, millis := range map[int][2]time.Duration{
+	for speed, millis := range map[int][2]int{
 		2400: {425, 1895}, 4800: {250, 1290}, 9600: {157, 951}, 19200: {88, 669}, 38400: {74, 612}, 62500: {66, 581},
 	} {
 		both := e90dtuWith(E90DTUAirspeed(speed))
