@@ -128,6 +128,9 @@ func (c *call) broken(err error) step {
 }
 
 func (c *call) retry(err error) step {
+	if errors.Is(c.lastErr, modbus.ErrBadReply) && !errors.Is(err, modbus.ErrBadReply) {
+		err = fmt.Errorf("%w, then %w", c.lastErr, err) // the better clue to what is wrong
+	}
 	if c.retries == 0 {
 		c.lastErr = nil
 		return step{err: err}

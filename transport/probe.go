@@ -92,7 +92,7 @@ func (c *call) settleEcho(ctx context.Context) step {
 	held, connection := m.Reply(), c.link.conn
 	err := c.prepare(ctx)
 	if err == nil && c.link.conn == connection && c.canProbe() {
-		err = c.sendProbe(ctx, c.probeLimit(ctx))
+		err = c.sendProbe(ctx, c.timeout) // in full, since silence is taken as evidence
 		switch {
 		case m.Status() == match.Answered:
 			return c.accept(m.Reply())

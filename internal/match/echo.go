@@ -87,10 +87,10 @@ func (m *Matcher) ForgetEcho() { m.echo.state, m.echo.due = m.Echo, false }
 
 // Release follows the probe that was sent to settle a Held reply of call, once
 // that probe is over. It reports whether the line has shown that it does not
-// echo, so that the reply was the device's. Total silence shows it too: an
-// echo would have come at once, device or no device.
+// echo, so that the reply was the device's. On a serial port total silence
+// shows it too: an echo would have come at once, device or no device.
 func (m *Matcher) Release(call Call) bool {
-	if m.echo.due && m.position() == m.echo.from {
+	if m.Serial && m.echo.due && m.position() == m.echo.from {
 		m.learn(EchoOff)
 	}
 	if m.echo.state != EchoOff {

@@ -66,6 +66,9 @@ func (m *Matcher) scan(how mood) {
 		}
 		switch {
 		case s.size > 0:
+			if i > 0 {
+				s.msg.Data = bytes.Clone(s.msg.Data) // discard moves the buffer under it
+			}
 			m.discard(i)
 			m.take(s)
 			i, keep = -1, -1
