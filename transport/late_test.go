@@ -279,7 +279,9 @@ func TestExceptionThatMayBeOwedIsAskedForAgain(t *testing.T) {
 func TestLateConfirmationOfAnotherValue(t *testing.T) {
 	const first, second, confirmation = "01 10 0001 0001 02 0005", "01 10 0001 0001 02 0000", "01 10 0001 0001"
 	write := func(r *rig, v uint16) *pending {
-		return r.do(func(ctx context.Context) error { return modbus.NewClient(r.link, 1).WriteRegisters(ctx, 1, []uint16{v}) })
+		return r.do(func(ctx context.Context) error {
+			return modbus.NewClient(r.link, 1).WriteRegisters(ctx, 1, []uint16{v})
+		})
 	}
 	expire := func(r *rig) message {
 		p := write(r, 5)

@@ -32,6 +32,7 @@ func (c *call) clearDoubt(ctx context.Context) (s step, cleared bool) {
 			// Another call's reply may settle the matter sooner, so look again.
 			return step{again: true, pause: min(until.Sub(c.now)+time.Nanosecond, c.timeout/5)}, false
 		default:
+			c.probeIgnored = true // a retry must not add a probe to its timeouts
 			return s, true
 		}
 

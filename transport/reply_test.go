@@ -179,7 +179,9 @@ func TestLargestFrames(t *testing.T) {
 		r.answer("01 03 0000 007D", "01 03 FA"+text)
 		p.atOnce().gives(values...)
 
-		p = r.do(func(ctx context.Context) error { return modbus.NewClient(r.link, 1).WriteRegisters(ctx, 0, values[:123]) })
+		p = r.do(func(ctx context.Context) error {
+			return modbus.NewClient(r.link, 1).WriteRegisters(ctx, 0, values[:123])
+		})
 		r.answer("01 10 0000 007B F6"+text[:4*123], "01 10 0000 007B")
 		p.atOnce().gives()
 	})

@@ -299,16 +299,10 @@ func (p *pending) gives(want ...uint16) *pending {
 	return p
 }
 
-// fails checks that the error is all of want, and says nothing else about
-// whether the request left.
 func (p *pending) fails(want ...error) *pending {
 	p.Helper()
 	p.wait()
-	for _, target := range append([]error{modbus.ErrNotSent, modbus.ErrOutcomeUnknown}, want...) {
-		if errors.Is(p.err, target) != slices.Contains(want, target) {
-			p.Fatalf("got %v, %v; want the error to be %q", p.regs, p.err, want)
-		}
-	}
+	wantErrors(p.T, p.err, want...)
 	return p
 }
 
@@ -324,6 +318,17 @@ func (p *pending) taking(least, most time.Duration) *pending {
 		p.Fatalf("the call took %v on the fake clock, want %v to %v", p.took, least, most)
 	}
 	return p
+}
+
+// wantErrors checks that err is all of want, and says nothing else about
+// whether the request left.
+func wantErrors(t *testing.T, err error, want ...error) {
+	t.Helper()
+	for _, target := range append([]error{modbus.ErrNotSent, modbus.ErrOutcomeUnknown}, want...) {
+		if errors.Is(err, target) != slices.Contains(want, target) {
+			t.Fatalf("got error %v, want it to be %q", err, want)
+		}
+	}
 }
 
 func wantText(t *testing.T, err error, parts ...string) {

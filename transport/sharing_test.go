@@ -166,7 +166,9 @@ func TestWireTimeIsAddedToTheTimeout(t *testing.T) {
 
 func TestBroadcast(t *testing.T) {
 	onEach(t, allURLs, "", func(r *rig) {
-		p := r.do(func(ctx context.Context) error { return modbus.NewClient(r.link, 1).Broadcast().WriteRegister(ctx, 1, 3) })
+		p := r.do(func(ctx context.Context) error {
+			return modbus.NewClient(r.link, 1).Broadcast().WriteRegister(ctx, 1, 3)
+		})
 		r.expect("00 06 0001 0003")
 		p.atOnce().gives()
 

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -72,12 +73,12 @@ func (c *config) parse(text string, as role) (err error) {
 	case c.serial():
 		c.address, err = portPath(place)
 	default:
-		c.address, err = c.hostPort(squeeze(place), as)
+		c.address, err = c.hostPort(place, as)
 	}
 	if err != nil {
 		return err
 	}
-	c.name = name + "://" + c.address
+	c.name = name + "://" + strings.ReplaceAll(c.address, "%", "%25")
 	return c.parseQuery(query)
 }
 
@@ -94,8 +95,10 @@ func portPath(place string) (string, error) {
 	return path, nil
 }
 
+// hostPort leaves a space inside a host or port for an error: closing it up
+// would name another device.
 func (c *config) hostPort(place string, as role) (string, error) {
-	place = strings.TrimSuffix(place, "/")
+	place = strings.TrimSpace(strings.TrimSuffix(strings.TrimSpace(place), "/"))
 	if !strings.Contains(place, ":") || strings.HasSuffix(place, "]") {
 		if c.framing != frame.TCP {
 			return "", errs.Invalidf("address %q needs a port, 1 to 65535: only tcp:// and udp:// default to 502", place)
@@ -103,8 +106,13 @@ func (c *config) hostPort(place string, as role) (string, error) {
 		place += ":502"
 	}
 	host, port, err := net.SplitHostPort(strings.Replace(place, "%25", "%", 1))
-	_, notIP := netip.ParseAddr(host)
-	if err != nil || notIP != nil && strings.ContainsAny(host, "/\\@#:%") || host == "" && as != listening {
+	host, port = strings.TrimSpace(host), strings.TrimSpace(port)
+	if ip, notIP := netip.ParseAddr(host); notIP == nil {
+		host = ip.String() // keeps the letter case of a zone
+	} else if host = strings.ToLower(host); strings.ContainsAny(host, "/\\@#:%") {
+		err = notIP
+	}
+	if err != nil || strings.ContainsFunc(host+port, unicode.IsSpace) || host == "" && as != listening {
 		return "", errs.Invalidf("address %q is not like host:502 or [::1]:502", place)
 	}
 	lowest := 1

@@ -94,3 +94,28 @@ func (f framing) readRequest(r *bufio.Reader) (m message, raw []byte, err error)
 	}
 	return m, raw, err
 }
+
+// counting answers as a device whose registers hold their own addresses, and
+// which confirms every write.
+func counting(req message) message {
+	if fn := req.body[1]; fn != 3 && fn != 4 {
+		return message{req.id, req.body[:6]}
+	}
+	addr, n := binary.BigEndian.Uint16(req.body[2:]), binary.BigEndian.Uint16(req.body[4:])
+	body := []byte{req.body[0], req.body[1], byte(2 * n)}
+	for i := range n {
+		body = binary.BigEndian.AppendUint16(body, addr+i)
+	}
+	return message{req.id, body}
+}
+
+// serve is a counting device, until line fails.
+func (f framing) serve(line io.ReadWriter) {
+	for in := bufio.NewReader(line); ; {
+		req, _, err := f.readRequest(in)
+		if err != nil {
+			return
+		}
+		_, _ = line.Write(f.encode(counting(req)))
+	}
+}

@@ -81,10 +81,20 @@ func (m *Matcher) scan(how mood) {
 
 func (m *Matcher) stopAt(i, keep int, by blocker) {
 	if keep >= 0 {
-		i = keep
+		i = m.startOfCorrupt(keep)
 	}
 	m.discard(i)
 	m.blocker = by
+}
+
+// startOfCorrupt moves offset i out of a corrupt reply, which a trace should
+// show in one piece.
+func (m *Matcher) startOfCorrupt(i int) int {
+	w, at := &m.wait, m.base+uint64(i)
+	if m.base <= w.corruptAt && w.corruptAt < at && at < w.corruptAt+uint64(len(w.corrupt)) {
+		return int(w.corruptAt - m.base)
+	}
+	return i
 }
 
 // answerBehind looks past the blocker at i for the awaited reply or its echo.
