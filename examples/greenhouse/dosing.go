@@ -71,15 +71,15 @@ func (g greenhouse) feed(ctx context.Context, target units.MicrosiemensPerCm, mi
 
 	// The pump is off during a reading, which takes as long as the radio likes.
 	for doses := 0; ; doses++ {
-		ec, err := probe.ReadConductivity(ctx)
+		tank, err := probe.Read(ctx) // unlike ReadConductivity, it fails on a broken temperature sensor
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(g.out, "tank at %v, target %v\n", ec, target)
+		fmt.Fprintf(g.out, "tank: %v at %v, target %v\n", tank.Conductivity, tank.Temperature, target)
 		switch {
-		case ec == 0:
+		case tank.Conductivity == 0:
 			return errors.New("the probe reads 0 µS/cm, so it may be dry: check the tank's level")
-		case ec >= target:
+		case tank.Conductivity >= target:
 			fmt.Fprintln(g.out, "target reached")
 			return nil
 		case doses == maxDoses:

@@ -45,18 +45,19 @@ func newSimulation() *simulation {
 func (s *simulation) fillTank(ec units.MicrosiemensPerCm) {
 	const perSecond = 400
 	var pumped time.Duration
+	var wasOpen bool
 	for {
 		select {
 		case <-time.After(20 * time.Millisecond):
 		case <-s.done:
 			return
 		}
-		total := s.supply.Output().TotalOnTime
-		if s.relays.Relay(valveRelay) {
+		open, total := s.relays.Relay(valveRelay), s.supply.Output().TotalOnTime
+		if open || wasOpen {
 			ec += units.MicrosiemensPerCm(perSecond * (total - pumped).Seconds())
 			s.probe.SetConductivity(ec)
 		}
-		pumped = total
+		wasOpen, pumped = open, total
 	}
 }
 
