@@ -49,9 +49,13 @@ func (d *Device) SetChannel(ctx context.Context, c Channel) error {
 
 // ReadFrequency returns the frequency of the stored channel.
 func (d *Device) ReadFrequency(ctx context.Context) (units.Megahertz, error) {
-	c, err := read(ctx, d, "read frequency", regChannel)
+	const op = "read frequency"
+	c, err := read(ctx, d, op, regChannel)
 	if err != nil {
 		return 0, err
+	}
+	if c > maxChannel {
+		return 0, d.base.Wrap(op, errs.BadReplyf("channel %d is outside 0 to %d", c, maxChannel))
 	}
 	return c.Frequency(), nil
 }

@@ -50,7 +50,7 @@ func TestOnlyARefusalTeachesAboutHoles(t *testing.T) {
 }
 
 const everySetting = `{"tuning":{"address":258,"network":7,"channel":40,"airspeed":"19.2kbps","packet_length":64,"low_power":true,"wor_period":"4s"},` +
-	`"power":"very_low","send_mode":"fixed_point","sensor":{"supply":"battery","early_wake_up":"300ms","timeout":"1m5.535s"},` +
+	`"power":"very-low","send_mode":"fixed-point","sensor":{"supply":"battery","early_wake_up":"300ms","timeout":"1m5.535s"},` +
 	`"battery_cycle":"1h0m0s","output_at_power_on":true,` +
 	`"polling":{"enabled":true,"cycle":"15m0s","append_crc":true,"entries":[{"command":"","timeout":"0s","interval":"0s"},` +
 	`{"command":"AA BB CC","timeout":"1s","interval":"255ms"}]},` +
@@ -122,7 +122,7 @@ func TestBadConfigWritesNothing(t *testing.T) {
 		`"tuning":{"chanel":3}`:                                    `unknown key "chanel"`,
 		`"sensor":{"timeout":"66s"}`:                               "sensor.timeout: 1m6s is outside 0s to 1m5.535s",
 		`"battery_cycle":"10s"`:                                    "10s is outside 1m0s",
-		`"send_mode":"relay"`:                                      `"relay" is not one of transparent, fixed_point`,
+		`"send_mode":"relay"`:                                      `"relay" is not one of transparent, fixed-point`,
 		`"alarms":{"battery_threshold_v":3.4}`:                     "3.4 V is outside 3.45 V to 4.2 V",
 		`"alarms":{"battery_threshold_v":4.25}`:                    "4.25 V is outside 3.45 V to 4.2 V",
 		`"alarms":{"input":true},"tuning":{"low_power":true}`:      "on open does not work in low-power mode",

@@ -56,8 +56,8 @@ func (d *Device) SendTo(ctx context.Context, to Target, payload []byte) error {
 
 // Receive yields the bytes that arrive and are neither a reply nor another
 // stream's event, until ctx ends. Alarms and poll replies are among them unless
-// their own streams are running. It sends nothing, so it works on the port of
-// either radio.
+// their own streams are running, or, for an alarm, a [Path] is awaiting its
+// remote. It sends nothing, so it works on the port of either radio.
 //
 // A payload has no length or sender of its own. Silence ends it, so two that
 // come close together may be yielded as one. Errors are as in [Device.Alarms].
@@ -86,7 +86,7 @@ func (d *Device) send(ctx context.Context, to *Target, payload []byte) error {
 	case to == nil && mode != SendTransparent:
 		return errs.Invalidf("the send mode is %v: name a target, or set send_mode to transparent", mode)
 	case to != nil && mode != SendFixedPoint:
-		return errs.Invalidf("the send mode is %v: set send_mode to fixed_point to name a target", mode)
+		return errs.Invalidf("the send mode is %v: set send_mode to fixed-point to name a target", mode)
 	}
 	if err := checkPayload(data, len(payload), packetLength, d.Unit()); err != nil {
 		return err

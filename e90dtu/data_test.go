@@ -36,7 +36,7 @@ func TestPlainDataInFixedPointMode(t *testing.T) {
 		must(t, s.host.SendTo(ctx, e90dtu.Target{Address: 6, Channel: 23}, []byte("another's")))
 		must(t, s.host.SendTo(ctx, e90dtu.Target{Address: e90dtu.BroadcastAddress, Channel: 23}, []byte("all")))
 		must(t, path.WriteRaw(ctx, []byte("by path")))
-		wantError(t, s.host.Send(ctx, []byte("x")), modbus.ErrInvalid, "the send mode is fixed_point")
+		wantError(t, s.host.Send(ctx, []byte("x")), modbus.ErrInvalid, "the send mode is fixed-point")
 		returns(t, `["all" "by path"]`)(fmt.Sprintf("%q", atRemote()), nil)
 	})
 }

@@ -183,5 +183,10 @@ func TestText(t *testing.T) {
 	wantJSON(t, e90dtu.Info{Model: "E90", Firmware: "1.0", Role: e90dtu.RoleHost}, `{"model":"E90","firmware":"1.0","role":"host"}`)
 	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceInput, Frame: "\xAA\x02"}, `{"unit":2,"source":"input","frame":"AA 02"}`)
 	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceBattery, Battery: 3.4}, `{"unit":2,"source":"battery","battery_v":3.4,"frame":""}`)
-	returns(t, "very_low dc repeated close")(fmt.Sprint(e90dtu.PowerVeryLow, e90dtu.SupplyDC, e90dtu.AlarmsRepeated, e90dtu.TriggerClose), nil)
+	returns(t, "very-low dc repeated close")(fmt.Sprint(e90dtu.PowerVeryLow, e90dtu.SupplyDC, e90dtu.AlarmsRepeated, e90dtu.TriggerClose), nil)
+}
+
+func TestAChannelBeyondTheLastHasNoFrequency(t *testing.T) {
+	d := scripted(t, exchange("01 03 0B 75 00 01", "01 03 02 00 54"))
+	wantError(t, second(d.ReadFrequency(t.Context())), modbus.ErrBadReply, "channel 84 is outside 0 to 83")
 }

@@ -17,10 +17,10 @@ var powers = enum.Table[Power]{
 	{Value: PowerHigh, Text: "high", Code: 0},
 	{Value: PowerMedium, Text: "medium", Code: 1},
 	{Value: PowerLow, Text: "low", Code: 2},
-	{Value: PowerVeryLow, Text: "very_low", Code: 3},
+	{Value: PowerVeryLow, Text: "very-low", Code: 3},
 }
 
-// String returns "high", "medium", "low" or "very_low".
+// String returns "high", "medium", "low" or "very-low".
 func (p Power) String() string { return powers.String(p) }
 
 // MarshalText returns the text of String.
@@ -40,10 +40,10 @@ const (
 
 var sendModes = enum.Table[SendMode]{
 	{Value: SendTransparent, Text: "transparent", Code: 0},
-	{Value: SendFixedPoint, Text: "fixed_point", Code: 1},
+	{Value: SendFixedPoint, Text: "fixed-point", Code: 1},
 }
 
-// String returns "transparent" or "fixed_point".
+// String returns "transparent" or "fixed-point".
 func (m SendMode) String() string { return sendModes.String(m) }
 
 // MarshalText returns the text of String.

@@ -169,7 +169,6 @@ func TestEventsOverALink(t *testing.T) {
 		s.remoteRadio.SetInput(true)
 		time.Sleep(time.Second)
 		must(t, s.far.WriteRaw(t.Context(), []byte("hello")))
-		time.Sleep(time.Second)
 		must(t, second(remote.ReadStatus(t.Context())))
 
 		got := replies()
@@ -199,4 +198,35 @@ func TestPollRepliesInPieces(t *testing.T) {
 		returns(t, `[{"unit":5,"function":3,"frame":"`+withCRC("05 03 02 05 85")+
 			`","entry":{"command":"05 03 00 00 00 01","timeout":"1s","interval":"0s"}}]`)(string(text), err)
 	})
+}
+
+// A poll reply has the unit and function of a request here, and another length.
+func TestRequestsAmongPollRepliesOverALink(t *testing.T) {
+	for name, watched := range map[string]bool{"watched": true, "unwatched": false} {
+		inBubble(t, name, func(t *testing.T) {
+			s := linkedSite(t)
+			path := s.path(t)
+			startPolling(t, path.Remote(), polls("05 03 00 02 00 01"))
+			replies := func() []e90dtu.PollReply { return nil }
+			if watched {
+				replies = collect(t, path.Remote().PollReplies)
+				time.Sleep(10 * time.Second) // it reads the entries first
+			}
+			probe := modbus.NewClient(path, probeUnit)
+			const rounds = 20
+			for i := range rounds {
+				time.AfterFunc(time.Duration(i)*25*time.Millisecond, s.remoteRadio.Poll)
+				returns(t, "[223 1851]")(printed(probe.ReadHoldingRegisters(t.Context(), 0x0030, 2)))
+				time.Sleep(time.Second)
+			}
+			s.remoteRadio.PowerOff()
+			got := replies()
+			for _, r := range got {
+				returns(t, "[1413]")(printed(r.Registers()))
+			}
+			if watched {
+				returns(t, rounds)(len(got), nil)
+			}
+		})
+	}
 }

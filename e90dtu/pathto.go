@@ -124,7 +124,7 @@ func (host survey) targetFor(wanted *Target) (*Target, error) {
 	case wanted == nil && host.sendMode == SendTransparent:
 		return nil, nil
 	case host.sendMode != SendFixedPoint:
-		return nil, fmt.Errorf("%w: the host's send mode is %v, and a target needs fixed_point", ErrMismatch, host.sendMode)
+		return nil, fmt.Errorf("%w: the host's send mode is %v, and a target needs fixed-point", ErrMismatch, host.sendMode)
 	case wanted == nil:
 		return &Target{Address: own.Address, Channel: own.Channel}, nil
 	case wanted.Channel != own.Channel:

@@ -88,7 +88,7 @@ func TestPathToNamesAMismatch(t *testing.T) {
 		"packet length 64 where":                            {stored: []uint16{0x0B81, 2}},
 		"WOR period 500ms where":                            {stored: []uint16{0x0B79, 0}},
 		"low power on where":                                {stored: []uint16{0x1B66, 1}},
-		"remote's send mode is fixed_point":                 {stored: []uint16{0x0B78, 1}},
+		"remote's send mode is fixed-point":                 {stored: []uint16{0x0B78, 1}},
 		"host's send mode is transparent":                   {opts: target(0, 23)},
 		"channel 23 cannot hear replies on channel 5":       {host: radioOptions{fixedPoint}, opts: target(0, 5)},
 		"LoRa address 0 cannot hear replies from address 5": {host: radioOptions{fixedPoint}, opts: target(5, 23)},

@@ -50,8 +50,9 @@ func (r PollReply) Registers() ([]uint16, error) {
 }
 
 // PollReplies yields the replies to this remote's polling until ctx ends. It
-// first reads the entries, to know the replies by their unit and function.
-// Replies to commands that are not Modbus come from [Device.Receive].
+// first reads the entries, to know the replies by their unit and function, and
+// misses a reply that comes during those three requests. Replies to commands
+// that are not Modbus come from [Device.Receive].
 //
 // After [modbus.ErrEventsMissed] the stream goes on. Any other error is the
 // last: [ErrPollingOff], [modbus.ErrClosed], [errors.ErrUnsupported] from a
