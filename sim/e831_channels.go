@@ -40,13 +40,26 @@ func (e *E831) Relay(channel int) bool {
 
 // SetInput closes or opens an input. A change is reported if reports are on,
 // and opening after more than 10 ms counts a pulse.
-func (e *E831) SetInput(channel int, closed bool) { e.moveInput(channel, closed, false) }
+func (e *E831) SetInput(channel int, closed bool) { e.moveInputs(map[int]bool{channel: closed}, false) }
+
+// SetAllInputs closes the given inputs and opens all others at one instant, so
+// that the changes share one report.
+func (e *E831) SetAllInputs(closed ...int) {
+	moves := map[int]bool{}
+	for i := range len(e.channels) {
+		moves[i+1] = false
+	}
+	for _, channel := range closed {
+		moves[channel] = true
+	}
+	e.moveInputs(moves, false)
+}
 
 // Pulse closes and opens an input so that it counts, without taking any time.
 // The counter goes from 65535 to 0.
 func (e *E831) Pulse(channel int) {
-	e.moveInput(channel, true, false)
-	e.moveInput(channel, false, true)
+	e.moveInputs(map[int]bool{channel: true}, false)
+	e.moveInputs(map[int]bool{channel: false}, true)
 }
 
 func (e *E831) channel(n int) *e831Channel {
@@ -56,34 +69,44 @@ func (e *E831) channel(n int) *e831Channel {
 	return &e.channels[n-1]
 }
 
-func (e *E831) moveInput(channel int, closed, longEnough bool) {
-	c := e.channel(channel)
+// moveInputs takes whether each of some channels is to be closed.
+func (e *E831) moveInputs(moves map[int]bool, longEnough bool) {
+	for channel := range moves {
+		e.channel(channel) // to panic with no lock held
+	}
 	e.speaking.Lock()
 	defer e.speaking.Unlock()
 
 	e.mu.Lock()
-	changed, target := c.closed != closed, e.stored[e831Reports]
-	switch {
-	case changed && closed:
-		c.closedAt = time.Now()
-	case changed && (longEnough || time.Since(c.closedAt) > e831Debounce):
-		c.pulses++
+	report := []byte{0xAA, 0xBB, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF}
+	changed, target := false, e.stored[e831Reports]
+	for channel, closed := range moves {
+		if e.channel(channel).move(closed, longEnough) {
+			changed, report[1+channel] = true, byte(pdu.Bit(closed))
+		}
 	}
-	c.closed = closed
 	e.mu.Unlock()
 
+	report = binary.LittleEndian.AppendUint16(report, frame.CRC(report))
 	switch {
 	case changed && target == 1:
-		e.sayOnRS485(e831Report(channel, closed))
+		e.sayOnRS485(report)
 	case changed && target == 2:
-		e.network.emit(e831Report(channel, closed))
+		e.network.emit(report)
 	}
 }
 
-func e831Report(channel int, closed bool) []byte {
-	report := []byte{0xAA, 0xBB, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF}
-	report[1+channel] = byte(pdu.Bit(closed))
-	return binary.LittleEndian.AppendUint16(report, frame.CRC(report))
+func (c *e831Channel) move(closed, longEnough bool) (changed bool) {
+	switch {
+	case closed == c.closed:
+		return false
+	case closed:
+		c.closedAt = time.Now()
+	case longEnough || time.Since(c.closedAt) > e831Debounce:
+		c.pulses++
+	}
+	c.closed = closed
+	return true
 }
 
 func (e *E831) handleBits(op pdu.Op) ([]uint16, modbus.Exception) {

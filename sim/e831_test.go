@@ -134,6 +134,18 @@ func TestE831AnswersTheManualsFrames(t *testing.T) {
 	}
 }
 
+func TestE831SendsTheManualsReport(t *testing.T) {
+	e := NewE831(1)
+	e.SetAllInputs(1, 2, 6)
+	e831Set(t, e, 0x0051, 2)
+	heard := e831Overhear(e.Network())
+	e.SetAllInputs(3, 6)
+	e.SetAllInputs(3, 6)
+	if want := []string{"AA BB 00 00 01 FF FF FF F1 7B"}; !slices.Equal(*heard, want) {
+		t.Errorf("heard %q, want %q", *heard, want)
+	}
+}
+
 func TestE831RefusesWhatTheManualDoesNotAllow(t *testing.T) {
 	const function, address, value = modbus.ExceptionIllegalFunction, modbus.ExceptionIllegalAddress, modbus.ExceptionIllegalValue
 	for _, tt := range []struct {

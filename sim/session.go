@@ -111,8 +111,8 @@ func (s *session) dispatch(inbox <-chan []byte) {
 
 // patience returns how much silence ends the pending bytes.
 func (s *session) patience(pending []byte) time.Duration {
-	protocol := pending[min(2, len(pending)):min(4, len(pending))]
-	if s.framing == frame.ASCII || s.framing == frame.TCP && bytes.HasPrefix([]byte{0, 0}, protocol) {
+	protocol := pending[min(2, len(pending)):min(4, len(pending))] // zeros in Modbus TCP, as far as it has come
+	if s.framing == frame.ASCII || s.framing == frame.TCP && len(bytes.TrimLeft(protocol, "\x00")) == 0 {
 		return frameGap
 	}
 	return packetGap
