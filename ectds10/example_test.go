@@ -193,7 +193,6 @@ func ExampleWithResponseDelay() {
 func ExampleDevice_WatchOutput() {
 	ctx := context.Background()
 	device := sim.NewECTDS10(1)
-	defer device.PowerOff()
 	probe := ectds10.New(sim.NewBus(device), 1)
 
 	// On a real probe, only the reset button is known to undo this.
@@ -201,6 +200,7 @@ func ExampleDevice_WatchOutput() {
 		log.Fatal(err)
 	}
 	device.PowerCycle()
+	defer device.PowerOff()
 
 	for output, err := range probe.WatchOutput(ctx) {
 		if err != nil {
