@@ -116,6 +116,16 @@ func (l ledger) oldestFitting(msg frame.Message, at uint64) int {
 	return -1
 }
 
+// fitsAnother reports whether msg could answer a probe, or any call but this.
+func (l ledger) fitsAnother(msg frame.Message, at uint64, call Call) bool {
+	for i := range l {
+		if (l[i].call != call || l[i].probe) && l[i].fits(msg, at) {
+			return true
+		}
+	}
+	return false
+}
+
 // repeatsFrom reports whether debt i and every later write to its unit are the
 // very write d. A confirmation of any of them then shows that the device holds
 // what d asks for.

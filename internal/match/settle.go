@@ -53,7 +53,8 @@ func (m *Matcher) answersCall(i int, msg frame.Message, at uint64) bool {
 	case m.Framing == frame.TCP && at < w.from:
 		return false // with no checksum, two halves may belong to different frames
 	case paid.call == w.call:
-		return true
+		// That attempt may have been lost, and another call sent since.
+		return !m.owed.fitsAnother(m.creditTo(msg), at, w.call)
 	}
 	return !w.probe && !msg.Function.IsException() && m.owed.repeatsFrom(i, w.debt)
 }
