@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/ectds10"
+)
+
+var probeCalibration = section[*ectds10.Device, ectds10.Calibration]{
+	name: "calibration", short: "Save or restore the two calibration points",
+	read:     (*ectds10.Device).ReadCalibration,
+	update:   updateWith((*ectds10.Device).ReadCalibration, (*ectds10.Device).SetCalibration),
+	cautions: []caution{{"", "affects every later reading; points suit only the electrode that they came from"}},
+}
+
+func calibrateCommand(f *probeFamily) *cobra.Command {
+	var steadyFor, maxWait option[time.Duration]
+	var opts ectds10.CalibrationOptions
+	cmd := action("calibrate 1413|12880", "Calibrate in a standard solution, once the reading is steady", func(ctx context.Context, args []string) error {
+		standard, err := argument("standard", args[0], named[ectds10.Standard])
+		if err != nil {
+			return err
+		}
+		opts.SteadyFor, opts.MaxWait = steadyFor.or(10*time.Second), maxWait.or(5*time.Minute)
+		if opts.MaxWait < opts.SteadyFor {
+			return fmt.Errorf("--max-wait %v is less than --steady-for %v", opts.MaxWait, opts.SteadyFor)
+		}
+		opts.Interval = min(time.Second, opts.SteadyFor/4)
+		return f.with(ctx, func(c conn[*ectds10.Device]) error { return calibrate(ctx, f.session, c.device, standard, opts) })
+	})
+	steadyFor.define(cmd, "steady-for", "`TIME` for which the reading must be steady (default 10s)", duration)
+	maxWait.define(cmd, "max-wait", "`TIME` to wait for that (default 5m)", duration)
+	cmd.Flags().BoolVar(&opts.AnyConductivity, "any-conductivity", false, "accept a reading more than 20 % from the standard")
+	cmd.Flags().BoolVar(&opts.AnyTemperature, "any-temperature", false, "accept a liquid more than 3 °C from 25 °C")
+	return cmd
+}
+
+func calibrate(ctx context.Context, s *session, probe *ectds10.Device, standard ectds10.Standard, opts ectds10.CalibrationOptions) error {
+	err := s.confirm(ctx, fmt.Sprintf("The probe must be in the %v standard: any other liquid spoils every later reading.", standard.Conductivity()))
+	if err != nil {
+		return err
+	}
+	progress := s.con.Begin("calibrating")
+	opts.Progress = func(p ectds10.CalibrationProgress) {
+		progress.Update(fmt.Sprintf("calibrating: %v at %v, steady for %v of %v",
+			p.Reading.Conductivity, p.Reading.Temperature, p.Steady.Truncate(time.Second), p.Needed))
+	}
+	result, err := probe.CalibrateGuided(ctx, standard, opts)
+	progress.End()
+
+	old := result.Old
+	undo := fmt.Sprintf(`To undo it, run "ectds10 calibration set point_1413=%d point_12880=%d".`, old.Point1413, old.Point12880)
+	if err != nil {
+		if old != (ectds10.Calibration{}) {
+			s.con.Notes("The probe may have been calibrated. " + undo)
+		}
+		return err
+	}
+	return console.Result(s.con, result,
+		fmt.Sprintf("Calibrated at %v, where it read %v at %v.", standard.Conductivity(), result.Reading.Conductivity, result.Reading.Temperature),
+		fmt.Sprintf("The points are now %d and %d.", result.New.Point1413, result.New.Point12880), undo)
+}

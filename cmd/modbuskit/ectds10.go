@@ -1,0 +1,121 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
+	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+type probeFamily = family[*ectds10.Device]
+
+func ectds10Command(s *session) *cobra.Command {
+	f := &probeFamily{
+		session: s, name: "ectds10", lastUnit: 255, applies: "after a power cycle",
+		newDriver: func(t modbus.Transport, unit uint8) *ectds10.Device {
+			return ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value))
+		},
+	}
+	read := statusCommand(f, "Measure conductivity, temperature, salinity and TDS", (*ectds10.Device).Read)
+	read.Use, read.Aliases = "read", []string{"status"}
+
+	serial := serialSection(f, readProbePort, updateProbePort)
+	serial.cautions = append(serial.cautions,
+		caution{"active_output", "may leave the probe's SET button, which erases the calibration, as the only way back"})
+
+	return f.command("The ECTDS10 conductivity probe", read,
+		infoCommand(f, func(_ context.Context, _ *ectds10.Device, a address) (address, error) { return a, nil }),
+		eventsCommand(f, "events", "Print the raw registers of the active output", (*ectds10.Device).WatchOutput),
+		probeConfig.command(f), serial.command(f), probeCalibration.command(f), calibrateCommand(f))
+}
+
+var probeConfig = section[*ectds10.Device, ectds10.Config]{
+	name: "config", short: "Show or change the compensation and the coefficients",
+	read: (*ectds10.Device).ReadConfig, check: (*ectds10.Device).CheckConfig, update: (*ectds10.Device).UpdateConfig,
+}
+
+// A probePort is the serial format, and what else the probe's port can be set to.
+type probePort struct {
+	Baud          int              `json:"baud"`
+	DataBits      int              `json:"data_bits"`
+	Parity        modbus.Parity    `json:"parity"`
+	StopBits      int              `json:"stop_bits"`
+	Protocol      ectds10.Protocol `json:"protocol"`
+	ResponseDelay time.Duration    `json:"response_delay"`
+	ActiveOutput  time.Duration    `json:"active_output"`
+}
+
+// MarshalJSON writes the durations as text.
+func (p probePort) MarshalJSON() ([]byte, error) {
+	return json.Marshal(struct {
+		modbus.Serial
+		Protocol      ectds10.Protocol `json:"protocol"`
+		ResponseDelay string           `json:"response_delay"`
+		ActiveOutput  string           `json:"active_output"`
+	}{p.format(), p.Protocol, p.ResponseDelay.String(), p.ActiveOutput.String()})
+}
+
+func (p probePort) format() modbus.Serial {
+	return modbus.Serial{Baud: p.Baud, DataBits: p.DataBits, Parity: p.Parity, StopBits: p.StopBits}
+}
+
+func readProbePort(d *ectds10.Device, ctx context.Context) (probePort, error) {
+	line, err := d.ReadSerial(ctx)
+	p := probePort{Baud: line.Baud, DataBits: line.DataBits, Parity: line.Parity, StopBits: line.StopBits}
+	if err == nil {
+		p.Protocol, err = d.ReadProtocol(ctx)
+	}
+	if err == nil {
+		p.ResponseDelay, err = d.ReadResponseDelay(ctx)
+	}
+	if err == nil {
+		p.ActiveOutput, err = d.ReadActiveOutput(ctx)
+	}
+	return p, err
+}
+
+// updateProbePort takes up to four calls. A rehearsal goes on past each
+// withheld write, so that all are checked before the first is made.
+func updateProbePort(d *ectds10.Device, ctx context.Context, edit func(*probePort) error) error {
+	held, err := readProbePort(d, ctx)
+	if err != nil {
+		return err
+	}
+	wanted := held
+	if err := edit(&wanted); err != nil {
+		return err
+	}
+	var applied []string
+	var withheld error
+	for _, step := range []struct {
+		name    string
+		changed bool
+		write   func() error
+	}{
+		{"format", wanted.format() != held.format(), func() error { return setSerial(d, ctx, wanted.format()) }},
+		{"protocol", wanted.Protocol != held.Protocol, func() error { return d.SetProtocol(ctx, wanted.Protocol) }},
+		{"response_delay", wanted.ResponseDelay != held.ResponseDelay, func() error { return d.SetResponseDelay(ctx, wanted.ResponseDelay) }},
+		{"active_output", wanted.ActiveOutput != held.ActiveOutput, func() error { return d.SetActiveOutput(ctx, wanted.ActiveOutput) }},
+	} {
+		if !step.changed {
+			continue
+		}
+		switch err := step.write(); {
+		case err == nil:
+			applied = append(applied, step.name)
+		case errors.Is(err, readonly.ErrWithheld):
+			withheld = err
+		case applied != nil:
+			return &modbus.PartialError{Applied: applied, Failed: step.name, Err: err}
+		default:
+			return err
+		}
+	}
+	return withheld
+}

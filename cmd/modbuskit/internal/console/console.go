@@ -1,0 +1,94 @@
+// Package console is the command's side of the conversation: results on
+// standard output, and notes, progress and questions on standard error.
+// Whatever it prints has its control characters escaped.
+package console
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+)
+
+// A Console is the three standard streams. It is safe for concurrent use.
+type Console struct {
+	In io.Reader
+
+	// JSON makes results JSON, one value to a line.
+	JSON bool
+
+	out, errOut io.Writer
+	terminal    bool // errOut is one
+
+	mu       sync.Mutex
+	progress *Progress
+	drawn    int // the width of the progress line on the screen
+}
+
+// New returns a console, which shows progress if errOut is a terminal.
+func New(in io.Reader, out, errOut io.Writer) *Console {
+	return &Console{In: in, out: out, errOut: errOut, terminal: isTerminal(errOut)}
+}
+
+func isTerminal[S any](stream S) bool {
+	file, ok := any(stream).(*os.File)
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err == nil && info.Mode()&os.ModeCharDevice != 0
+}
+
+// Lines prints text for people on standard output.
+func (c *Console) Lines(lines ...string) error { return c.write(c.out, escapeLines(lines)) }
+
+// Notes prints on standard error, where a failure has nobody left to tell.
+func (c *Console) Notes(lines ...string) { _ = c.write(c.errOut, escapeLines(lines)) }
+
+func (c *Console) write(to io.Writer, text string) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.draw("")
+	if _, err := io.WriteString(to, text); err != nil {
+		return fmt.Errorf("print the result: %w", err)
+	}
+	return nil
+}
+
+// ErrDeclined means that a question got no "yes".
+var ErrDeclined = errors.New("not confirmed, so nothing was written")
+
+// Confirm prints the warnings and asks whether to go on. Anything but "y" or
+// "yes" is [ErrDeclined], the end of the input too.
+func (c *Console) Confirm(ctx context.Context, warnings ...string) error {
+	if err := c.write(c.errOut, escapeLines(warnings)+"Go on? [y/N] "); err != nil {
+		return fmt.Errorf("%w: %w", ErrDeclined, err)
+	}
+	answers := make(chan string, 1)
+	go func() {
+		const longest = 256
+		answer, _ := bufio.NewReader(io.LimitReader(c.In, longest)).ReadString('\n')
+		answers <- answer
+	}()
+	var answer string
+	select {
+	case answer = <-answers:
+	case <-ctx.Done():
+	}
+	if !isTerminal(c.In) || !strings.HasSuffix(answer, "\n") {
+		c.Notes("") // no echo has ended the line
+	}
+	switch word := strings.ToLower(strings.TrimSpace(answer)); {
+	case ctx.Err() != nil:
+		return fmt.Errorf("%w: %w", ErrDeclined, ctx.Err())
+	case word == "y" || word == "yes":
+		return nil
+	case answer == "":
+		return fmt.Errorf("%w: no answer came; give --yes to go on without one", ErrDeclined)
+	}
+	return ErrDeclined
+}

@@ -1,0 +1,32 @@
+// Package readonly wraps a transport so that nothing on it can be changed.
+package readonly
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// ErrWithheld is the error of every request that is not a read.
+var ErrWithheld = errors.New("the write was withheld")
+
+// Wrap returns a transport that passes only reads on to t.
+func Wrap(t modbus.Transport) modbus.Transport {
+	return modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		if !req.Function.IsRead() {
+			return modbus.Response{}, fmt.Errorf("%w: %w", modbus.ErrNotSent, ErrWithheld)
+		}
+		return t.RoundTrip(ctx, req)
+	})
+}
+
+// Rehearsed judges the error of a driver's call on such a transport. Drivers
+// check everything before their first write, so a call that got that far is sound.
+func Rehearsed(err error) (wouldWrite bool, refusal error) {
+	if errors.Is(err, ErrWithheld) {
+		return true, nil
+	}
+	return false, err
+}

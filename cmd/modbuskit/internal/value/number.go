@@ -1,0 +1,143 @@
+// Package value reads values as people type them, on the command line or in a
+// file. It refuses whatever could be read in two ways.
+package value
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// A Unit is what a number counts. The zero value is a plain number.
+type Unit struct {
+	Symbol string
+	suffix string // of the JSON keys that count in it
+
+	// powers has each spelling, in lower case, with its power of ten.
+	powers map[string]int
+}
+
+// The units that flags take.
+var (
+	Volts = Unit{"V", "_v", map[string]int{"v": 0, "volt": 0, "volts": 0, "mv": -3}}
+	Amps  = Unit{"A", "_a", map[string]int{"a": 0, "amp": 0, "amps": 0, "ma": -3}}
+)
+
+var units = []Unit{
+	Volts, Amps,
+	{"W", "_w", map[string]int{"w": 0, "watt": 0, "watts": 0, "mw": -3, "kw": 3}},
+	{"Ah", "_ah", map[string]int{"ah": 0, "mah": -3}},
+	{"Wh", "_wh", map[string]int{"wh": 0, "mwh": -3, "kwh": 3}},
+	{"°C", "_c", map[string]int{"°c": 0, "ºc": 0, "℃": 0, "c": 0}},
+	{"%", "_percent", map[string]int{"%": 0}},
+	{Symbol: "µS/cm", suffix: "_us_cm"},
+	{Symbol: "mg/L", suffix: "_mg_l"},
+	{Symbol: "dBm", suffix: "_dbm"},
+}
+
+// SplitKey takes a JSON key such as "voltage_v" apart.
+func SplitKey(key string) (name string, unit Unit) {
+	for _, u := range units {
+		if name, ok := strings.CutSuffix(key, u.suffix); ok {
+			return name, u
+		}
+	}
+	return key, Unit{}
+}
+
+var (
+	numberPattern = regexp.MustCompile(`^([+-]?)([0-9.,]*[0-9])(?:e([+-]?[0-9]{1,3}))?[\s\p{Zs}]*([^0-9.,]*)$`)
+
+	// thousandsPattern is digits whose mark may as well group thousands.
+	thousandsPattern = regexp.MustCompile(`^[1-9][0-9]{0,2}[.,][0-9]{3}$`)
+)
+
+// Number reads text such as "12", "12V", "500 mA" or "0,5" as a count of unit.
+func Number(text string, unit Unit) (float64, error) {
+	return number(text, unit, false)
+}
+
+func number(text string, unit Unit, whole bool) (float64, error) {
+	parts := numberPattern.FindStringSubmatch(tidy(text))
+	if parts == nil {
+		return 0, fmt.Errorf("%s is not a number", Quote(text))
+	}
+	sign, digits, spelling := parts[1], parts[2], parts[4]
+	power, known := unit.powers[spelling]
+	switch {
+	case known || spelling == "":
+	case unit.Symbol == "":
+		return 0, fmt.Errorf("%s is not a plain number", Quote(text))
+	default:
+		return 0, fmt.Errorf("%s is not in %s", Quote(text), unit.Symbol)
+	}
+	digits, err := pointed(digits, whole || power < 0)
+	if err != nil {
+		return 0, fmt.Errorf("%s %w", Quote(text), err)
+	}
+	exponent, _ := strconv.Atoi(parts[3]) // zero if there is none
+	n, err := strconv.ParseFloat(sign+digits+"e"+strconv.Itoa(exponent+power), 64)
+	if err != nil {
+		return 0, fmt.Errorf("%s is too large", Quote(text))
+	}
+	if n == 0 {
+		return 0, nil // never -0
+	}
+	return n, nil
+}
+
+// pointed returns digits with a point as the decimal mark. Where thousandths
+// make no sense, as in "1.500mA", a point is as doubtful as a comma.
+func pointed(digits string, noThousandths bool) (string, error) {
+	plain := strings.ReplaceAll(digits, ",", ".")
+	switch {
+	case strings.Count(plain, ".") > 1:
+		return "", fmt.Errorf("has more than one separator: leave out those between thousands")
+	case thousandsPattern.MatchString(digits) && (plain != digits || noThousandths):
+		decimal := strings.TrimSuffix(strings.TrimRight(plain, "0"), ".")
+		if decimal == plain && noThousandths {
+			decimal += "0"
+		}
+		return "", fmt.Errorf("is ambiguous: write %s or %s", decimal, strings.ReplaceAll(plain, ".", ""))
+	}
+	return plain, nil
+}
+
+// Integer reads a whole number from least to most, in decimal or after "0x".
+func Integer(text string, least, most int64) (int64, error) {
+	var n float64 // exact far beyond the 32 bits that any caller needs
+	if digits, hex := strings.CutPrefix(tidy(text), "0x"); hex {
+		u, err := strconv.ParseUint(digits, 16, 48)
+		if err != nil {
+			return 0, fmt.Errorf("%s is not a hexadecimal number from %d to %d", Quote(text), max(least, 0), most)
+		}
+		n = float64(u)
+	} else {
+		var err error
+		if n, err = number(text, Unit{}, true); err != nil {
+			return 0, err
+		}
+	}
+	switch {
+	case n != math.Trunc(n):
+		return 0, fmt.Errorf("%s is not a whole number", Quote(text))
+	case n < float64(least) || n > float64(most):
+		return 0, fmt.Errorf("%s is outside %d to %d", Quote(text), least, most)
+	}
+	return int64(n), nil
+}
+
+func tidy(text string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(text)), "−", "-")
+}
+
+// Quote returns text in quotes for a message, cut short if it is long.
+func Quote(text string) string {
+	const most = 60
+	if runes := []rune(text); len(runes) > most {
+		return strconv.Quote(string(runes[:most])) + "..."
+	}
+	return strconv.Quote(text)
+}

@@ -1,0 +1,56 @@
+package value
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Switch reads on or off, true or false, yes or no, 1 or 0.
+func Switch(text string) (bool, error) {
+	switch tidy(text) {
+	case "on", "true", "yes", "1":
+		return true, nil
+	case "off", "false", "no", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%s is not on or off, true or false", Quote(text))
+}
+
+// Choice returns the one of words that text is, in any letter case.
+func Choice(text string, words ...string) (string, error) {
+	if word := tidy(text); slices.Contains(words, word) {
+		return word, nil
+	}
+	return "", fmt.Errorf("%s is not one of %s", Quote(text), strings.Join(words, ", "))
+}
+
+// List reads numbers from least to most, such as "1,4" or "1-10,30". They keep
+// their order, and none comes twice.
+func List(text string, least, most int64) ([]int, error) {
+	const longest = 256
+	var list []int
+	for item := range strings.SplitSeq(text, ",") {
+		from, to, isRange := strings.Cut(item, "-")
+		if !isRange {
+			to = from
+		}
+		first, err := Integer(from, least, most)
+		if err != nil {
+			return nil, err
+		}
+		last, err := Integer(to, first, min(most, first+longest-1))
+		if err != nil {
+			return nil, err
+		}
+		for n := first; n <= last; n++ {
+			if !slices.Contains(list, int(n)) {
+				list = append(list, int(n))
+			}
+		}
+		if len(list) > longest {
+			return nil, fmt.Errorf("%s has more than %d numbers", Quote(text), longest)
+		}
+	}
+	return list, nil
+}

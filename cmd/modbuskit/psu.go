@@ -1,0 +1,150 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/units"
+)
+
+type supplyFamily = family[*psu.Device]
+
+type supplyInfo struct {
+	psu.Info
+	address
+}
+
+var (
+	volts = quantity[units.Volts](value.Volts)
+	amps  = quantity[units.Amps](value.Amps)
+)
+
+func psuCommand(s *session) *cobra.Command {
+	var model option[psu.Model]
+	var voltageCeiling option[units.Volts]
+	var currentCeiling option[units.Amps]
+	f := &supplyFamily{
+		session: s, name: "psu", lastUnit: 247, applies: "after a power cycle",
+		newDriver: func(t modbus.Transport, unit uint8) *psu.Device {
+			opts := []psu.Option{psu.WithTimeout(s.timeout.value)}
+			if model.given {
+				opts = append(opts, psu.WithModel(model.value))
+			}
+			if voltageCeiling.given {
+				opts = append(opts, psu.WithVoltageCeiling(voltageCeiling.value))
+			}
+			if currentCeiling.given {
+				opts = append(opts, psu.WithCurrentCeiling(currentCeiling.value))
+			}
+			return psu.New(t, unit, opts...)
+		},
+	}
+	cmd := f.command("The XY-SK power supplies, which leave the factory at 115200 baud",
+		statusCommand(f, "Show the set points, the output and any trip", (*psu.Device).ReadStatus),
+		infoCommand(f, func(ctx context.Context, d *psu.Device, a address) (supplyInfo, error) {
+			info, err := d.ReadInfo(ctx)
+			return supplyInfo{info, a}, err
+		}),
+		setPointsCommand(f), f.outputCommand("Switch the output", switchSupply),
+		f.order("clear-trip", "Clear a trip, and leave the output off", (*psu.Device).ClearTrip, "The trip is cleared."),
+		supplyConfig.command(f), supplyLimits.command(f), groupCommand(f), f.serialCommand())
+	model.define(cmd, "model", fmt.Sprintf("the supply's `MODEL`, one of %v; a wrong one can multiply a current by ten (default what it reports)", psu.Models()), named[psu.Model])
+	voltageCeiling.define(cmd, "voltage-ceiling", "refuse to set, switch on or recall more than these `VOLTS`", volts)
+	currentCeiling.define(cmd, "current-ceiling", "refuse to set, switch on or recall more than these `AMPS`", amps)
+	return cmd
+}
+
+var supplyConfig = section[*psu.Device, psu.Config]{
+	name: "config", short: "Show or change the display, buzzer, MPPT and constant power",
+	read: (*psu.Device).ReadConfig, check: (*psu.Device).CheckConfig, update: (*psu.Device).UpdateConfig,
+	cautions: []caution{
+		{"constant_power_on", "changes what the load gets: constant power lifts the current limit"},
+		{"constant_power_w", "may deliver ten times as much, because its scale is unconfirmed"},
+	},
+}
+
+var supplyLimits = section[*psu.Device, psu.Limits]{
+	name: "limits", short: "Show or change the protections in force",
+	read: (*psu.Device).ReadLimits, update: (*psu.Device).UpdateLimits,
+}
+
+func groupCommand(f *supplyFamily) *cobra.Command {
+	var n int
+	groups := section[*psu.Device, psu.Group]{
+		name: "group", short: "Show, change or recall the stored presets, 0 to 9",
+		read: func(d *psu.Device, ctx context.Context) (psu.Group, error) { return d.ReadGroup(ctx, n) },
+		update: func(d *psu.Device, ctx context.Context, edit func(*psu.Group) error) error {
+			return d.UpdateGroup(ctx, n, edit)
+		},
+		cautions: []caution{{"output_at_power_on", "decides whether the output comes on by itself"}},
+		selector: "GROUP",
+		choose: func(text string) (err error) {
+			n, err = argument("group", text, integer(0, 9))
+			return err
+		},
+	}
+	recall := groups.action("recall", "", "Switch the output off, and put a group in force", func(ctx context.Context, _ []string) error {
+		return f.do(ctx, func(d *psu.Device, ctx context.Context) error { return d.RecallGroup(ctx, n) },
+			fmt.Sprintf("Recalled group %d. The output is off.", n))
+	})
+	return groups.command(f, recall)
+}
+
+func setPointsCommand(f *supplyFamily) *cobra.Command {
+	var voltage, overVoltage option[units.Volts]
+	var current, overCurrent option[units.Amps]
+	edit := func(p *psu.OperatingPoint) error {
+		p.Voltage, p.Limits.OverVoltage = voltage.or(p.Voltage), overVoltage.or(p.Limits.OverVoltage)
+		p.Current, p.Limits.OverCurrent = current.or(p.Current), overCurrent.or(p.Limits.OverCurrent)
+		return nil
+	}
+	cmd := action("set", "Move the set points and their limits, without switching the output", func(ctx context.Context, _ []string) error {
+		if !voltage.given && !current.given && !overVoltage.given && !overCurrent.given {
+			return errors.New("give --voltage, --current, --over-voltage or --over-current")
+		}
+		return f.with(ctx, func(c conn[*psu.Device]) error {
+			if err := c.device.UpdateOperatingPoint(ctx, edit); err != nil {
+				return err
+			}
+			p, err := c.device.ReadOperatingPoint(ctx)
+			if err != nil {
+				return &modbus.PartialError{Applied: []string{"every change"}, Failed: "show the result", Err: err}
+			}
+			return console.Result(f.con, p, fmt.Sprintf("Set to %v and %v. The supply trips above %v or %v.",
+				p.Voltage, p.Current, p.Limits.OverVoltage, p.Limits.OverCurrent))
+		})
+	})
+	voltage.define(cmd, "voltage", "the voltage, in `VOLTS` such as 12, 3.3V or 800mV", volts)
+	current.define(cmd, "current", "the most current, in `AMPS` such as 0.5, 2A or 500mA", amps)
+	overVoltage.define(cmd, "over-voltage", "trip above these `VOLTS`", volts)
+	overCurrent.define(cmd, "over-current", "trip above these `AMPS`", amps)
+	return cmd
+}
+
+// switchSupply makes "off" last: a low-input trip that is left standing
+// switches the output back on when the input recovers.
+func switchSupply(d *psu.Device, ctx context.Context, on bool) error {
+	if err := d.SetOutput(ctx, on); err != nil || on {
+		return err
+	}
+	status, err := d.ReadStatus(ctx)
+	switch {
+	case errors.Is(err, psu.ErrUnknownModel): // switching off must work on any
+		return nil
+	case err == nil && status.OutputOn:
+		return fmt.Errorf("%w: the output is still on", psu.ErrNotHeld)
+	case err == nil && status.Trip == psu.TripLowInput:
+		err = d.ClearTrip(ctx)
+	}
+	if err != nil {
+		return &modbus.PartialError{Applied: []string{"output off"}, Failed: "check that it stays off", Err: err}
+	}
+	return nil
+}
