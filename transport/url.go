@@ -105,7 +105,7 @@ func (c *config) hostPort(place string, as role) (string, error) {
 		}
 		place += ":502"
 	}
-	host, port, err := net.SplitHostPort(strings.Replace(place, "%25", "%", 1))
+	host, port, err := net.SplitHostPort(strings.ReplaceAll(place, "%25", "%"))
 	host, port = strings.TrimSpace(host), strings.TrimSpace(port)
 	if ip, notIP := netip.ParseAddr(host); notIP == nil {
 		host = ip.String() // keeps the letter case of a zone

@@ -163,6 +163,7 @@ func FuzzURL(f *testing.F) {
 	}
 	f.Add("tcp://[fe80::1%25eth0]:503?timeout=2s&anyid=on")
 	f.Add("ascii:///dev/ttyS0?databits=7&parity=even")
+	f.Add("tcp://[fe80::%25%250]:1")
 	f.Fuzz(func(t *testing.T, url string) {
 		for _, as := range []role{opening, wrapping, listening} {
 			c, err := newConfig(url, as, nil)

@@ -1,0 +1,212 @@
+package transport_test
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"runtime"
+	"runtime/debug"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	peer "github.com/simonvetter/modbus"
+
+	"github.com/modbuskit/modbuskit/internal/stream"
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport"
+)
+
+// A contender reads ten registers.
+type contender struct {
+	name  string
+	read  func() error
+	spent time.Duration
+}
+
+func ours(b *testing.B, url string) *contender {
+	client := modbus.NewClient(open(b, url), 1)
+	ctx, cancel := context.WithCancel(b.Context()) // a service's context can end, which costs more
+	b.Cleanup(cancel)
+	return &contender{name: "modbuskit", read: func() error {
+		_, err := client.ReadHoldingRegisters(ctx, 0, 10)
+		return err
+	}}
+}
+
+func simonvetter(b *testing.B, url string, baud int) *contender {
+	client, err := peer.NewClient(&peer.ClientConfiguration{URL: url, Speed: uint(baud), Logger: log.New(io.Discard, "", 0)})
+	if err == nil {
+		err = client.Open()
+	}
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() { _ = client.Close() })
+	return &contender{name: "simonvetter", read: func() error {
+		_, err := client.ReadRegisters(0, 10, peer.HOLDING_REGISTER)
+		return err
+	}}
+}
+
+func bare(b *testing.B, address string) *contender {
+	conn, err := net.Dial("tcp", address)
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() { _ = conn.Close() })
+	req, reply := mbap.encode(message{body: unhex("01 03 0000 000A")}), make([]byte, 29)
+	return &contender{name: "bare", read: func() error {
+		if _, err := conn.Write(req); err != nil {
+			return err
+		}
+		_, err := io.ReadFull(conn, reply)
+		return err
+	}}
+}
+
+// race has the contenders take turns, so that all meet the same machine. It
+// returns how many reads each was timed on.
+func race(b *testing.B, turn int, contenders ...*contender) (reads int) {
+	for b.Loop() {
+		for _, c := range contenders {
+			err := c.read() // untimed, since it owes no gap
+			start := time.Now()
+			for i := 0; i < turn && err == nil; i++ {
+				err = c.read()
+			}
+			if c.spent += time.Since(start); err != nil {
+				b.Fatal(c.name, err)
+			}
+		}
+		reads += turn
+	}
+	b.ReportMetric(0, "ns/op")
+	return reads
+}
+
+func BenchmarkTCP(b *testing.B) {
+	address := serveTCP(b, answerTenRegisters)
+	limit, clients := bare(b, address), []*contender{ours(b, "tcp://"+address), simonvetter(b, "tcp://"+address, 0)}
+	reads := race(b, 100, append(clients, limit)...)
+	b.ReportMetric(float64(limit.spent)/float64(reads), "bare-ns/read")
+	for _, c := range clients {
+		b.ReportMetric(float64(c.spent)/float64(limit.spent), c.name+"/bare")
+		b.ReportMetric(testing.AllocsPerRun(1000, func() { _ = c.read() }), c.name+"-allocs")
+	}
+}
+
+func BenchmarkRTU(b *testing.B) {
+	for baud, t35 := range map[int]time.Duration{9600: 4010417 * time.Nanosecond, 115200: 1750 * time.Microsecond} {
+		b.Run(fmt.Sprint(baud), func(b *testing.B) {
+			character := 11 * time.Second / time.Duration(baud)
+			devices := []*pacedDevice{newPacedDevice(b, character, t35), newPacedDevice(b, character, t35)}
+			clients := []*contender{
+				ours(b, fmt.Sprintf("rtu://%s?baud=%d", devices[0].path, baud)),
+				simonvetter(b, "rtu://"+devices[1].path, baud),
+			}
+			limit := time.Duration(race(b, 20, clients...)) * (33*character + 2*t35)
+			for i, c := range clients {
+				b.ReportMetric(float64(c.spent)/float64(limit), c.name+"/wire")
+				b.ReportMetric(float64(devices[i].leastGap())/float64(t35), c.name+"-least-gap/t3.5")
+			}
+		})
+	}
+}
+
+// A pacedDevice gives a pseudo-terminal, which has no speed of its own, the
+// timing of a wire.
+type pacedDevice struct {
+	path string
+	mu   sync.Mutex
+	gap  time.Duration
+}
+
+func newPacedDevice(b *testing.B, character, t35 time.Duration) *pacedDevice {
+	term := newTerminal(b)
+	d := &pacedDevice{path: term.Path, gap: time.Hour}
+	go func() {
+		req, reply := make([]byte, 8), rtu.encode(counting(message{body: unhex("01 03 0000 000A")}))
+		var lastByte time.Time
+		for {
+			if _, err := io.ReadFull(term, req); err != nil {
+				return
+			}
+			due := time.Now()
+			d.mu.Lock()
+			d.gap = min(d.gap, due.Sub(lastByte))
+			d.mu.Unlock()
+			due = due.Add(8*character + t35)
+			for i := range reply {
+				due = due.Add(character)
+				stream.SleepUntil(due)
+				lastByte = time.Now()
+				_, _ = term.Write(reply[i : i+1])
+			}
+		}
+	}()
+	return d
+}
+
+func (d *pacedDevice) leastGap() time.Duration {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.gap
+}
+
+// BenchmarkManyLinks polls every link at once, and then leaves them idle. Memory
+// and CPU include the server's end of each connection.
+func BenchmarkManyLinks(b *testing.B) {
+	for _, subscribed := range []bool{false, true} {
+		for _, n := range []int{100, 1000} {
+			b.Run(fmt.Sprintf("subscribed=%v/%d", subscribed, n), func(b *testing.B) {
+				address, before := serveTCP(b, answerTenRegisters), memoryInUse()
+				links := make([]*transport.Link, n)
+				for i := range links {
+					if links[i] = open(b, "tcp://"+address+"?timeout=1m"); subscribed {
+						_, _ = links[i].Notify(matchAlarm, func([]byte, error) {})
+					}
+				}
+				pollAll(b, links)
+				for b.Loop() {
+					pollAll(b, links)
+				}
+				b.ReportMetric(0, "ns/op")
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N*n), "ns/read")
+				time.Sleep(100 * time.Millisecond)
+				b.ReportMetric(float64(memoryInUse()-before)/float64(n)/1024, "KiB/link")
+				cpu := cpuTime()
+				time.Sleep(time.Second)
+				b.ReportMetric(float64(cpuTime()-cpu)/float64(time.Second), "idle-cores")
+			})
+		}
+	}
+}
+
+func pollAll(b *testing.B, links []*transport.Link) {
+	var wg sync.WaitGroup
+	for _, link := range links {
+		wg.Go(func() {
+			if _, err := modbus.NewClient(link, 1).ReadHoldingRegisters(b.Context(), 0, 10); err != nil {
+				b.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+}
+
+func memoryInUse() int64 {
+	debug.FreeOSMemory() // now, and not in the background while idle CPU is measured
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
+	return int64(m.HeapAlloc + m.StackInuse)
+}
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
