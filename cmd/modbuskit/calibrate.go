@@ -11,14 +11,14 @@ import (
 	"github.com/modbuskit/modbuskit/ectds10"
 )
 
-var probeCalibration = section[*ectds10.Device, ectds10.Calibration]{
+var probeCalibration = section[probe, ectds10.Calibration]{
 	name: "calibration", short: "Save or restore the two calibration points",
-	read:     (*ectds10.Device).ReadCalibration,
-	update:   updateWith((*ectds10.Device).ReadCalibration, (*ectds10.Device).SetCalibration),
+	read:     probe.ReadCalibration,
+	update:   updateWith(probe.ReadCalibration, probe.SetCalibration),
 	cautions: []caution{{"", "affects every later reading; points suit only the electrode that they came from"}},
 }
 
-func calibrateCommand(f *probeFamily) *cobra.Command {
+func calibrateCommand(f *family[probe]) *cobra.Command {
 	var steadyFor, maxWait option[time.Duration]
 	var opts ectds10.CalibrationOptions
 	cmd := action("calibrate 1413|12880", "Calibrate in a standard solution, once the reading is steady", func(ctx context.Context, args []string) error {
@@ -31,7 +31,7 @@ func calibrateCommand(f *probeFamily) *cobra.Command {
 			return fmt.Errorf("--max-wait %v is less than --steady-for %v", opts.MaxWait, opts.SteadyFor)
 		}
 		opts.Interval = min(time.Second, opts.SteadyFor/4)
-		return f.with(ctx, func(c conn[*ectds10.Device]) error { return calibrate(ctx, f.session, c.device, standard, opts) })
+		return f.with(ctx, func(c conn[probe]) error { return calibrate(ctx, f.session, c.device, standard, opts) })
 	})
 	steadyFor.define(cmd, "steady-for", "`TIME` for which the reading must be steady (default 10s)", duration)
 	maxWait.define(cmd, "max-wait", "`TIME` to wait for that (default 5m)", duration)
@@ -40,7 +40,7 @@ func calibrateCommand(f *probeFamily) *cobra.Command {
 	return cmd
 }
 
-func calibrate(ctx context.Context, s *session, probe *ectds10.Device, standard ectds10.Standard, opts ectds10.CalibrationOptions) error {
+func calibrate(ctx context.Context, s *session, d probe, standard ectds10.Standard, opts ectds10.CalibrationOptions) error {
 	err := s.confirm(ctx, fmt.Sprintf("The probe must be in the %v standard: any other liquid spoils every later reading.", standard.Conductivity()))
 	if err != nil {
 		return err
@@ -50,7 +50,7 @@ func calibrate(ctx context.Context, s *session, probe *ectds10.Device, standard 
 		progress.Update(fmt.Sprintf("calibrating: %v at %v, steady for %v of %v",
 			p.Reading.Conductivity, p.Reading.Temperature, p.Steady.Truncate(time.Second), p.Needed))
 	}
-	result, err := probe.CalibrateGuided(ctx, standard, opts)
+	result, err := d.CalibrateGuided(ctx, standard, opts)
 	progress.End()
 
 	old := result.Old

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -12,14 +13,19 @@ import (
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // A proposal is changes that have been checked and not yet written.
 type proposal struct {
 	changes    settings.Changes
+	repair     string   // a write that changes no setting in force, if any
 	warnings   []string // any makes it ask first
 	afterwards string   // what is left to do, if anything
 	dryRun     bool
+
+	// readBack, if set, returns the changes as the device has rounded them.
+	readBack func() (settings.Changes, error)
 }
 
 type changeReport struct {
@@ -33,12 +39,15 @@ func defineDryRun(cmd *cobra.Command, dryRun *bool) {
 
 // carryOut shows the changes, asks if it must, and calls write.
 func (s *session) carryOut(ctx context.Context, p proposal, write func() error) error {
-	if len(p.changes) == 0 {
-		return console.Result(s.con, changeReport{Changes: p.changes}, "Nothing to change.")
-	}
 	var lines []string
+	if p.repair != "" {
+		lines = append(lines, p.repair)
+	}
 	for _, c := range p.changes {
 		lines = append(lines, fmt.Sprintf("%s: %s -> %s", c.Key, c.Old, c.New))
+	}
+	if lines == nil {
+		return console.Result(s.con, changeReport{Changes: p.changes}, "Nothing to change.")
 	}
 	if p.dryRun {
 		return console.Result(s.con, changeReport{Changes: p.changes}, slices.Concat(lines, p.warnings, []string{"Dry run: nothing was written."})...)
@@ -56,7 +65,28 @@ func (s *session) carryOut(ctx context.Context, p proposal, write func() error) 
 	if err := write(); err != nil {
 		return err
 	}
-	return console.Result(s.con, changeReport{Changes: p.changes, Written: true}, strings.TrimSpace("Written. "+p.afterwards))
+	return s.reportWritten(p)
+}
+
+func (s *session) reportWritten(p proposal) (err error) {
+	made := p.changes
+	if p.readBack != nil {
+		if made, err = p.readBack(); err != nil {
+			return unshown(err)
+		}
+	}
+	var lines []string
+	for _, c := range made {
+		if !slices.ContainsFunc(p.changes, func(shown settings.Change) bool { return shown.Key == c.Key && bytes.Equal(shown.New, c.New) }) {
+			lines = append(lines, fmt.Sprintf("%s is held as %s", c.Key, c.New))
+		}
+	}
+	return console.Result(s.con, changeReport{Changes: made, Written: true}, append(lines, strings.TrimSpace("Written. "+p.afterwards))...)
+}
+
+// unshown is the failure to read what has just been written.
+func unshown(err error) error {
+	return &modbus.PartialError{Applied: []string{"every change"}, Failed: "show the result", Err: err}
 }
 
 // readPatch gives up when ctx ends, since a pipe or a terminal may never do so.

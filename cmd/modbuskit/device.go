@@ -54,6 +54,9 @@ func (f *family[D]) command(short string, commands ...*cobra.Command) *cobra.Com
 
 // target returns the unit that the flags name.
 func (f *family[D]) target() (uint8, error) {
+	if _, err := f.url(); err != nil {
+		return 0, err
+	}
 	if f.isRadio && f.via.given {
 		if f.unit.or(f.via.value) != f.via.value {
 			return 0, fmt.Errorf("--via %d means the remote radio itself, so --unit cannot be %d; the host's unit is --via-host", f.via.value, f.unit.value)

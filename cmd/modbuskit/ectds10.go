@@ -13,31 +13,33 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-type probeFamily = family[*ectds10.Device]
+// A probe is the driver, with the settings of its port as one struct.
+type probe struct{ *ectds10.Device }
 
 func ectds10Command(s *session) *cobra.Command {
-	f := &probeFamily{
+	f := &family[probe]{
 		session: s, name: "ectds10", lastUnit: 255, applies: "after a power cycle",
-		newDriver: func(t modbus.Transport, unit uint8) *ectds10.Device {
-			return ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value))
+		newDriver: func(t modbus.Transport, unit uint8) probe {
+			return probe{ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value))}
 		},
 	}
-	read := statusCommand(f, "Measure conductivity, temperature, salinity and TDS", (*ectds10.Device).Read)
+	read := statusCommand(f, "Measure conductivity, temperature, salinity and TDS", probe.Read)
 	read.Use, read.Aliases = "read", []string{"status"}
 
-	serial := serialSection(f, readProbePort, updateProbePort)
+	serial := serialSection(f, probe.readPort, probe.updatePort)
+	serial.rounds = true
 	serial.cautions = append(serial.cautions,
 		caution{"active_output", "may leave the probe's SET button, which erases the calibration, as the only way back"})
 
 	return f.command("The ECTDS10 conductivity probe", read,
-		infoCommand(f, func(_ context.Context, _ *ectds10.Device, a address) (address, error) { return a, nil }),
-		eventsCommand(f, "events", "Print the raw registers of the active output", (*ectds10.Device).WatchOutput),
+		infoCommand(f, func(_ context.Context, _ probe, a address) (address, error) { return a, nil }),
+		eventsCommand(f, "events", "Print the raw registers of the active output", probe.WatchOutput),
 		probeConfig.command(f), serial.command(f), probeCalibration.command(f), calibrateCommand(f))
 }
 
-var probeConfig = section[*ectds10.Device, ectds10.Config]{
+var probeConfig = section[probe, ectds10.Config]{
 	name: "config", short: "Show or change the compensation and the coefficients",
-	read: (*ectds10.Device).ReadConfig, check: (*ectds10.Device).CheckConfig, update: (*ectds10.Device).UpdateConfig,
+	read: probe.ReadConfig, check: probe.CheckConfig, update: probe.UpdateConfig,
 }
 
 // A probePort is the serial format, and what else the probe's port can be set to.
@@ -65,7 +67,7 @@ func (p probePort) format() modbus.Serial {
 	return modbus.Serial{Baud: p.Baud, DataBits: p.DataBits, Parity: p.Parity, StopBits: p.StopBits}
 }
 
-func readProbePort(d *ectds10.Device, ctx context.Context) (probePort, error) {
+func (d probe) readPort(ctx context.Context) (probePort, error) {
 	line, err := d.ReadSerial(ctx)
 	p := probePort{Baud: line.Baud, DataBits: line.DataBits, Parity: line.Parity, StopBits: line.StopBits}
 	if err == nil {
@@ -80,10 +82,10 @@ func readProbePort(d *ectds10.Device, ctx context.Context) (probePort, error) {
 	return p, err
 }
 
-// updateProbePort takes up to four calls. A rehearsal goes on past each
+// updatePort takes up to four calls. A rehearsal goes on past each
 // withheld write, so that all are checked before the first is made.
-func updateProbePort(d *ectds10.Device, ctx context.Context, edit func(*probePort) error) error {
-	held, err := readProbePort(d, ctx)
+func (d probe) updatePort(ctx context.Context, edit func(*probePort) error) error {
+	held, err := d.readPort(ctx)
 	if err != nil {
 		return err
 	}
@@ -98,7 +100,7 @@ func updateProbePort(d *ectds10.Device, ctx context.Context, edit func(*probePor
 		changed bool
 		write   func() error
 	}{
-		{"format", wanted.format() != held.format(), func() error { return setSerial(d, ctx, wanted.format()) }},
+		{"format", wanted.format() != held.format(), func() error { return setSerial(ctx, d, wanted.format()) }},
 		{"protocol", wanted.Protocol != held.Protocol, func() error { return d.SetProtocol(ctx, wanted.Protocol) }},
 		{"response_delay", wanted.ResponseDelay != held.ResponseDelay, func() error { return d.SetResponseDelay(ctx, wanted.ResponseDelay) }},
 		{"active_output", wanted.ActiveOutput != held.ActiveOutput, func() error { return d.SetActiveOutput(ctx, wanted.ActiveOutput) }},

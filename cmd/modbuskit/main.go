@@ -58,6 +58,13 @@ func rootCommand(s *session) *cobra.Command {
   modbuskit scan --link rtu:///dev/ttyUSB0
   modbuskit ectds10 read --link rtu:///dev/ttyUSB0 --unit 4 --watch 1s
   modbuskit e831 relay 3 on --link rtu+tcp://192.168.4.101:8886`
+	complain := root.RunE
+	root.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		return complain(cmd, args)
+	}
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version

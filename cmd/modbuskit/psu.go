@@ -8,13 +8,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 	"github.com/modbuskit/modbuskit/units"
 )
 
-type supplyFamily = family[*psu.Device]
+// A supply is the driver, with a surer way to switch off.
+type supply struct{ *psu.Device }
 
 type supplyInfo struct {
 	psu.Info
@@ -30,9 +32,9 @@ func psuCommand(s *session) *cobra.Command {
 	var model option[psu.Model]
 	var voltageCeiling option[units.Volts]
 	var currentCeiling option[units.Amps]
-	f := &supplyFamily{
+	f := &family[supply]{
 		session: s, name: "psu", lastUnit: 247, applies: "after a power cycle",
-		newDriver: func(t modbus.Transport, unit uint8) *psu.Device {
+		newDriver: func(t modbus.Transport, unit uint8) supply {
 			opts := []psu.Option{psu.WithTimeout(s.timeout.value)}
 			if model.given {
 				opts = append(opts, psu.WithModel(model.value))
@@ -43,17 +45,17 @@ func psuCommand(s *session) *cobra.Command {
 			if currentCeiling.given {
 				opts = append(opts, psu.WithCurrentCeiling(currentCeiling.value))
 			}
-			return psu.New(t, unit, opts...)
+			return supply{psu.New(t, unit, opts...)}
 		},
 	}
 	cmd := f.command("The XY-SK power supplies, which leave the factory at 115200 baud",
-		statusCommand(f, "Show the set points, the output and any trip", (*psu.Device).ReadStatus),
-		infoCommand(f, func(ctx context.Context, d *psu.Device, a address) (supplyInfo, error) {
+		statusCommand(f, "Show the set points, the output and any trip", supply.ReadStatus),
+		infoCommand(f, func(ctx context.Context, d supply, a address) (supplyInfo, error) {
 			info, err := d.ReadInfo(ctx)
 			return supplyInfo{info, a}, err
 		}),
-		setPointsCommand(f), f.outputCommand("Switch the output", switchSupply),
-		f.order("clear-trip", "Clear a trip, and leave the output off", (*psu.Device).ClearTrip, "The trip is cleared."),
+		setPointsCommand(f), f.outputCommand("Switch the output", supply.switchOutput),
+		f.order("clear-trip", "Clear a trip, and leave the output off", supply.ClearTrip, "The trip is cleared."),
 		supplyConfig.command(f), supplyLimits.command(f), groupCommand(f), f.serialCommand())
 	model.define(cmd, "model", fmt.Sprintf("the supply's `MODEL`, one of %v; a wrong one can multiply a current by ten (default what it reports)", psu.Models()), named[psu.Model])
 	voltageCeiling.define(cmd, "voltage-ceiling", "refuse to set, switch on or recall more than these `VOLTS`", volts)
@@ -61,29 +63,31 @@ func psuCommand(s *session) *cobra.Command {
 	return cmd
 }
 
-var supplyConfig = section[*psu.Device, psu.Config]{
+var supplyConfig = section[supply, psu.Config]{
 	name: "config", short: "Show or change the display, buzzer, MPPT and constant power",
-	read: (*psu.Device).ReadConfig, check: (*psu.Device).CheckConfig, update: (*psu.Device).UpdateConfig,
+	read: supply.ReadConfig, check: supply.CheckConfig, update: supply.UpdateConfig,
 	cautions: []caution{
 		{"constant_power_on", "changes what the load gets: constant power lifts the current limit"},
 		{"constant_power_w", "may deliver ten times as much, because its scale is unconfirmed"},
 	},
 }
 
-var supplyLimits = section[*psu.Device, psu.Limits]{
+var supplyLimits = section[supply, psu.Limits]{
 	name: "limits", short: "Show or change the protections in force",
-	read: (*psu.Device).ReadLimits, update: (*psu.Device).UpdateLimits,
+	read: supply.ReadLimits, update: supply.UpdateLimits, rounds: true,
+	afterwards: func(settings.Changes) string { return "A limit that the output already exceeds trips the supply." },
 }
 
-func groupCommand(f *supplyFamily) *cobra.Command {
+func groupCommand(f *family[supply]) *cobra.Command {
 	var n int
-	groups := section[*psu.Device, psu.Group]{
+	groups := section[supply, psu.Group]{
 		name: "group", short: "Show, change or recall the stored presets, 0 to 9",
-		read: func(d *psu.Device, ctx context.Context) (psu.Group, error) { return d.ReadGroup(ctx, n) },
-		update: func(d *psu.Device, ctx context.Context, edit func(*psu.Group) error) error {
+		read: func(d supply, ctx context.Context) (psu.Group, error) { return d.ReadGroup(ctx, n) },
+		update: func(d supply, ctx context.Context, edit func(*psu.Group) error) error {
 			return d.UpdateGroup(ctx, n, edit)
 		},
 		cautions: []caution{{"output_at_power_on", "decides whether the output comes on by itself"}},
+		rounds:   true,
 		selector: "GROUP",
 		choose: func(text string) (err error) {
 			n, err = argument("group", text, integer(0, 9))
@@ -91,13 +95,13 @@ func groupCommand(f *supplyFamily) *cobra.Command {
 		},
 	}
 	recall := groups.action("recall", "", "Switch the output off, and put a group in force", func(ctx context.Context, _ []string) error {
-		return f.do(ctx, func(d *psu.Device, ctx context.Context) error { return d.RecallGroup(ctx, n) },
+		return f.do(ctx, func(d supply, ctx context.Context) error { return d.RecallGroup(ctx, n) },
 			fmt.Sprintf("Recalled group %d. The output is off.", n))
 	})
 	return groups.command(f, recall)
 }
 
-func setPointsCommand(f *supplyFamily) *cobra.Command {
+func setPointsCommand(f *family[supply]) *cobra.Command {
 	var voltage, overVoltage option[units.Volts]
 	var current, overCurrent option[units.Amps]
 	edit := func(p *psu.OperatingPoint) error {
@@ -109,13 +113,13 @@ func setPointsCommand(f *supplyFamily) *cobra.Command {
 		if !voltage.given && !current.given && !overVoltage.given && !overCurrent.given {
 			return errors.New("give --voltage, --current, --over-voltage or --over-current")
 		}
-		return f.with(ctx, func(c conn[*psu.Device]) error {
+		return f.with(ctx, func(c conn[supply]) error {
 			if err := c.device.UpdateOperatingPoint(ctx, edit); err != nil {
 				return err
 			}
 			p, err := c.device.ReadOperatingPoint(ctx)
 			if err != nil {
-				return &modbus.PartialError{Applied: []string{"every change"}, Failed: "show the result", Err: err}
+				return unshown(err)
 			}
 			return console.Result(f.con, p, fmt.Sprintf("Set to %v and %v. The supply trips above %v or %v.",
 				p.Voltage, p.Current, p.Limits.OverVoltage, p.Limits.OverCurrent))
@@ -128,9 +132,9 @@ func setPointsCommand(f *supplyFamily) *cobra.Command {
 	return cmd
 }
 
-// switchSupply makes "off" last: a low-input trip that is left standing
+// switchOutput makes "off" last: a low-input trip that is left standing
 // switches the output back on when the input recovers.
-func switchSupply(d *psu.Device, ctx context.Context, on bool) error {
+func (d supply) switchOutput(ctx context.Context, on bool) error {
 	if err := d.SetOutput(ctx, on); err != nil || on {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -64,6 +63,8 @@ func (r *rawAccess) span(args []string, tables ...string) (s rawSpan, err error)
 		err = fmt.Errorf("--type is for registers, and a %s is one bit", s.table)
 	case r.order.given && s.format.width == 1:
 		err = errors.New("--order needs a 32-bit --type")
+	case int(s.addr)+s.format.width > 0x10000:
+		err = fmt.Errorf("a %s does not fit at the last address", s.format.name)
 	}
 	return s, err
 }
@@ -76,13 +77,9 @@ func (s rawSpan) most(bits, registers int) int {
 	return min(registers, 0x10000-int(s.addr)) / s.format.width
 }
 
-// parseAddress refuses "0010", which manuals write for sixteen.
 func parseAddress(text string) (uint16, error) {
-	addr, err := integer[uint16](0, 0xFFFF)(text)
-	if text = strings.TrimSpace(text); err == nil && addr > 9 && text[0] == '0' && !strings.ContainsAny(text, "xX") {
-		err = fmt.Errorf("%s is ambiguous: write %d or 0x%s", value.Quote(text), addr, text)
-	}
-	return addr, err
+	addr, err := rawInteger(text, 0, 0xFFFF)
+	return uint16(addr), err
 }
 
 func (r *rawAccess) with(ctx context.Context, use func(*modbus.Client) error) error {

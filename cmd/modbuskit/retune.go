@@ -7,8 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 func retuneCommand(f *radioFamily) *cobra.Command {
@@ -30,76 +32,48 @@ func retuneCommand(f *radioFamily) *cobra.Command {
 				return err
 			}
 			defer link.Close()
-			r := retuning{session: f.session, host: e90dtu.New(link, f.hostUnit()), patch: patch}
-			return r.run(ctx, dryRun)
+			return f.retune(ctx, link, patch, dryRun)
 		})
 	defineDryRun(cmd, &dryRun)
 	offerKeys[e90dtu.Tuning](cmd)
 	return cmd
 }
 
-type retuning struct {
-	*session
-	host  *e90dtu.Device
-	patch settings.Patch[e90dtu.Tuning]
-}
-
-func (r retuning) run(ctx context.Context, dryRun bool) error {
-	old, err := r.tuningInForce(ctx)
-	if err != nil {
-		return err
-	}
-	checked, err := r.host.CheckConfig(ctx, func(c *e90dtu.Config) error {
-		c.Tuning = old
-		r.patch.Apply(&c.Tuning)
-		c.Alarms.Input = false // a host does not act on it; Retune checks the remote's
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	p := proposal{dryRun: dryRun, afterwards: "Both radios run on the new tuning.", warnings: []string{
-		fmt.Sprintf("Radio %d will reboot. The host's other remotes are left behind, and a faster airspeed may not reach.", r.via.value),
-	}}
-	if p.changes, err = settings.Diff(old, checked.Tuning); err != nil {
-		return err
-	}
-	if len(p.changes) == 0 && !dryRun { // the remote may have stored another tuning, which this undoes
-		if err := r.write(ctx); err != nil {
+func (s *session) retune(ctx context.Context, link modbus.Transport, patch settings.Patch[e90dtu.Tuning], dryRun bool) error {
+	var before, after e90dtu.Tuning
+	retuneOn := func(t modbus.Transport) error {
+		defer s.awaitRadio().End()
+		host := e90dtu.New(t, s.hostUnit())
+		opts, err := s.pathOptions(ctx, host)
+		if err != nil {
 			return err
 		}
+		_, err = host.Retune(ctx, s.via.value, func(tuning *e90dtu.Tuning) error {
+			before = *tuning
+			patch.Apply(tuning)
+			after = *tuning
+			return nil
+		}, opts...)
+		return err
 	}
-	return r.carryOut(ctx, p, func() error { return r.write(ctx) })
-}
-
-// tuningInForce has Retune find the remote, and stops it before it writes.
-func (r retuning) tuningInForce(ctx context.Context) (old e90dtu.Tuning, err error) {
-	errSeen := errors.New("seen")
-	err = r.retune(ctx, func(t *e90dtu.Tuning) error {
-		old = *t
-		return errSeen
-	})
-	if errors.Is(err, errSeen) {
-		err = nil
+	wouldWrite, err := readonly.Rehearsed(retuneOn(readonly.Wrap(link)))
+	if err != nil {
+		return err
 	}
-	return old, err
-}
-
-func (r retuning) retune(ctx context.Context, edit func(*e90dtu.Tuning) error) error {
-	defer r.awaitRadio().End()
-	opts, err := r.pathOptions(ctx, r.host)
-	if err == nil {
-		_, err = r.host.Retune(ctx, r.via.value, edit, opts...)
+	p := proposal{dryRun: dryRun, afterwards: "Both radios run on that tuning, and have stored it."}
+	if p.changes, err = settings.Diff(before, after); err != nil {
+		return err
 	}
-	return err
-}
-
-func (r retuning) write(ctx context.Context) error {
-	defer context.AfterFunc(ctx, func() {
-		r.con.Notes("Leaving the pair in working order first. Another Ctrl-C could strand the remote.")
-	})()
-	return r.retune(ctx, func(t *e90dtu.Tuning) error {
-		r.patch.Apply(t)
-		return nil
+	switch {
+	case len(p.changes) > 0:
+		p.warnings = []string{fmt.Sprintf("Radio %d will reboot, and any other remote of the host will be left behind.", s.via.value)}
+	case wouldWrite:
+		p.repair = "The remote has stored another tuning than it runs on. That is to be undone."
+	}
+	return s.carryOut(ctx, p, func() error {
+		defer context.AfterFunc(ctx, func() {
+			s.con.Notes("Leaving the pair in working order first. Another Ctrl-C could strand the remote.")
+		})()
+		return retuneOn(link)
 	})
 }

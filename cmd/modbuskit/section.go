@@ -21,6 +21,9 @@ type section[D driver, C comparable] struct {
 	update func(D, context.Context, func(*C) error) error
 	check  func(D, context.Context, func(*C) error) (C, error) // nil to rehearse update
 
+	// rounds says that update rounds values, which only check could foresee.
+	rounds bool
+
 	cautions []caution
 
 	// selector names an argument ahead of the others, if any, and choose takes it.
@@ -109,6 +112,15 @@ func (sec section[D, C]) change(ctx context.Context, s *session, c conn[D], patc
 	}
 	if sec.afterwards != nil {
 		p.afterwards = sec.afterwards(p.changes)
+	}
+	if sec.rounds {
+		p.readBack = func() (settings.Changes, error) {
+			held, err := sec.read(c.device, ctx)
+			if err != nil {
+				return nil, err
+			}
+			return settings.Diff(before, held)
+		}
 	}
 	return s.carryOut(ctx, p, func() error {
 		return sec.update(c.device, ctx, func(held *C) error {

@@ -11,7 +11,8 @@ import (
 
 // serialCommand returns the "serial" section of a device whose port has only a format.
 func (f *family[D]) serialCommand() *cobra.Command {
-	return serialSection(f, D.ReadSerial, updateWith(D.ReadSerial, setSerial[D])).command(f)
+	set := func(d D, ctx context.Context, line modbus.Serial) error { return setSerial(ctx, d, line) }
+	return serialSection(f, D.ReadSerial, updateWith(D.ReadSerial, set)).command(f)
 }
 
 func serialSection[D driver, C comparable](f *family[D], read func(D, context.Context) (C, error), update func(D, context.Context, func(*C) error) error) section[D, C] {
@@ -24,7 +25,7 @@ func serialSection[D driver, C comparable](f *family[D], read func(D, context.Co
 
 // setSerial refuses the zeros that the drivers take for 8 and 1, and the 7 data
 // bits that no RTU frame survives.
-func setSerial[D driver](d D, ctx context.Context, line modbus.Serial) error {
+func setSerial(ctx context.Context, d driver, line modbus.Serial) error {
 	switch {
 	case line.DataBits != 8:
 		return refusef("data_bits: Modbus RTU needs 8, not %d", line.DataBits)

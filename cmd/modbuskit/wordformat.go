@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -47,15 +48,16 @@ func (f wordFormat) decode(words []uint16) (asJSON, text string) {
 	if f.width == 2 {
 		bits = f.order.Join(words[0], words[1])
 	}
-	if n := int64(bits); f.isFloat() {
+	switch n := int64(bits); {
+	case f.isFloat():
 		x := float64(math.Float32frombits(bits))
 		text = strconv.FormatFloat(x, 'g', -1, 32)
 		if math.IsNaN(x) || math.IsInf(x, 0) {
 			asJSON = "null"
 		}
-	} else if n > f.most {
+	case n > f.most: // two's complement
 		text = strconv.FormatInt(n+2*f.least, 10)
-	} else {
+	default:
 		text = strconv.FormatInt(n, 10)
 	}
 	return cmp.Or(asJSON, text), fmt.Sprintf("0x%0*X  %s", 4*f.width, bits, text)
@@ -72,7 +74,7 @@ func (f wordFormat) encode(text string) ([]uint16, error) {
 
 func (f wordFormat) bits(text string) (uint32, error) {
 	if !f.isFloat() {
-		n, err := value.Integer(text, f.least, f.most)
+		n, err := rawInteger(text, f.least, f.most)
 		return uint32(n), err
 	}
 	x, err := value.Number(text, value.Unit{})
@@ -80,4 +82,13 @@ func (f wordFormat) bits(text string) (uint32, error) {
 		err = fmt.Errorf("%s does not fit a float32", value.Quote(text))
 	}
 	return math.Float32bits(float32(x)), err
+}
+
+// rawInteger refuses "0010", which manuals write for sixteen.
+func rawInteger(text string, least, most int64) (int64, error) {
+	n, err := value.Integer(text, least, most)
+	if text = strings.TrimSpace(text); err == nil && n > 9 && text[0] == '0' && !strings.ContainsAny(text, "xX") {
+		err = fmt.Errorf("%s is ambiguous: write %d or 0x%s", value.Quote(text), n, text)
+	}
+	return n, err
 }

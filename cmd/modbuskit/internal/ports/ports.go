@@ -22,13 +22,17 @@ type Port struct {
 // List returns the ports, with COM2 ahead of COM10.
 func List() ([]Port, error) {
 	found, err := list()
+	return sorted(found), err
+}
+
+func sorted(found []Port) []Port {
 	slices.SortFunc(found, func(a, b Port) int {
 		const digits = "0123456789"
 		return cmp.Or(
 			cmp.Compare(strings.TrimRight(a.Path, digits), strings.TrimRight(b.Path, digits)),
 			cmp.Compare(len(a.Path), len(b.Path)), cmp.Compare(a.Path, b.Path))
 	})
-	return found, err
+	return found
 }
 
 var urlEscapes = strings.NewReplacer("%", "%25", "?", "%3F")

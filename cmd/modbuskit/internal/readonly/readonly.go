@@ -12,14 +12,20 @@ import (
 // ErrWithheld is the error of every request that is not a read.
 var ErrWithheld = errors.New("the write was withheld")
 
-// Wrap returns a transport that passes only reads on to t.
-func Wrap(t modbus.Transport) modbus.Transport {
-	return modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
-		if !req.Function.IsRead() {
-			return modbus.Response{}, fmt.Errorf("%w: %w", modbus.ErrNotSent, ErrWithheld)
-		}
-		return t.RoundTrip(ctx, req)
-	})
+// Wrap returns a transport that passes only reads on to t, and t's events back.
+func Wrap(t modbus.Transport) modbus.Transport { return guard{t} }
+
+type guard struct{ inner modbus.Transport }
+
+func (g guard) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	if !req.Function.IsRead() {
+		return modbus.Response{}, fmt.Errorf("%w: %w", modbus.ErrNotSent, ErrWithheld)
+	}
+	return g.inner.RoundTrip(ctx, req)
+}
+
+func (g guard) Notify(match modbus.Matcher, deliver func([]byte, error)) (stop func(), err error) {
+	return modbus.Notify(g.inner, match, deliver)
 }
 
 // Rehearsed judges the error of a driver's call on such a transport. Drivers

@@ -108,6 +108,7 @@ func pointed(digits string, noThousandths bool) (string, error) {
 // Integer reads a whole number from least to most, in decimal or after "0x".
 func Integer(text string, least, most int64) (int64, error) {
 	var n float64 // exact far beyond the 32 bits that any caller needs
+	whole := true
 	if digits, hex := strings.CutPrefix(tidy(text), "0x"); hex {
 		u, err := strconv.ParseUint(digits, 16, 48)
 		if err != nil {
@@ -119,9 +120,11 @@ func Integer(text string, least, most int64) (int64, error) {
 		if n, err = number(text, Unit{}, true); err != nil {
 			return 0, err
 		}
+		// "1,0" is more likely two values, and "1E3" hexadecimal.
+		whole = n == math.Trunc(n) && !strings.ContainsAny(text, ",eE")
 	}
 	switch {
-	case n != math.Trunc(n):
+	case !whole:
 		return 0, fmt.Errorf("%s is not a whole number", Quote(text))
 	case n < float64(least) || n > float64(most):
 		return 0, fmt.Errorf("%s is outside %d to %d", Quote(text), least, most)
