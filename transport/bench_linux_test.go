@@ -8,6 +8,7 @@ import (
 	"net"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -24,7 +25,13 @@ import (
 type contender struct {
 	name  string
 	read  func() error
-	spent time.Duration
+	turns []time.Duration // the time per read in each
+}
+
+// median is in nanoseconds per read.
+func (c *contender) median() float64 {
+	slices.Sort(c.turns)
+	return float64(c.turns[len(c.turns)/2])
 }
 
 func ours(b *testing.B, url string) *contender {
@@ -68,9 +75,8 @@ func bare(b *testing.B, address string) *contender {
 	}}
 }
 
-// race has the contenders take turns, so that all meet the same machine. It
-// returns how many reads each was timed on.
-func race(b *testing.B, turn int, contenders ...*contender) (reads int) {
+// race has the contenders take turns, so that all meet the same machine.
+func race(b *testing.B, turn int, contenders ...*contender) {
 	for b.Loop() {
 		for _, c := range contenders {
 			err := c.read() // untimed, since it owes no gap
@@ -78,23 +84,26 @@ func race(b *testing.B, turn int, contenders ...*contender) (reads int) {
 			for i := 0; i < turn && err == nil; i++ {
 				err = c.read()
 			}
-			if c.spent += time.Since(start); err != nil {
+			if err != nil {
 				b.Fatal(c.name, err)
 			}
+			c.turns = append(c.turns, time.Since(start)/time.Duration(turn))
 		}
-		reads += turn
 	}
 	b.ReportMetric(0, "ns/op")
-	return reads
 }
 
 func BenchmarkTCP(b *testing.B) {
 	address := serveTCP(b, answerTenRegisters)
-	limit, clients := bare(b, address), []*contender{ours(b, "tcp://"+address), simonvetter(b, "tcp://"+address, 0)}
-	reads := race(b, 100, append(clients, limit)...)
-	b.ReportMetric(float64(limit.spent)/float64(reads), "bare-ns/read")
+	url := "tcp://" + address
+	// With no retries a read looks at the line first, as a write or a lone read does.
+	looking := ours(b, url+"?retries=0")
+	looking.name = "looking"
+	limit, clients := bare(b, address), []*contender{ours(b, url), looking, simonvetter(b, url, 0)}
+	race(b, 100, append(clients, limit)...)
+	b.ReportMetric(limit.median(), "bare-ns/read")
 	for _, c := range clients {
-		b.ReportMetric(float64(c.spent)/float64(limit.spent), c.name+"/bare")
+		b.ReportMetric(c.median()/limit.median(), c.name+"/bare")
 		b.ReportMetric(testing.AllocsPerRun(1000, func() { _ = c.read() }), c.name+"-allocs")
 	}
 }
@@ -108,9 +117,9 @@ func BenchmarkRTU(b *testing.B) {
 				ours(b, fmt.Sprintf("rtu://%s?baud=%d", devices[0].path, baud)),
 				simonvetter(b, "rtu://"+devices[1].path, baud),
 			}
-			limit := time.Duration(race(b, 20, clients...)) * (33*character + 2*t35)
+			race(b, 10, clients...)
 			for i, c := range clients {
-				b.ReportMetric(float64(c.spent)/float64(limit), c.name+"/wire")
+				b.ReportMetric(c.median()/float64(33*character+2*t35), c.name+"/wire")
 				b.ReportMetric(float64(devices[i].leastGap())/float64(t35), c.name+"-least-gap/t3.5")
 			}
 		})

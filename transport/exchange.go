@@ -15,6 +15,9 @@ import (
 // out to have been closed is replaced unseen, since nothing has left yet.
 func (c *call) prepare(ctx context.Context) (err error) {
 	l := c.link
+	if c.followsClosely() {
+		return nil
+	}
 	for fresh := false; !fresh; {
 		if fresh = l.conn == nil; fresh {
 			if err := c.connect(ctx); err != nil {
@@ -27,6 +30,22 @@ func (c *call) prepare(ctx context.Context) (err error) {
 		}
 	}
 	return err
+}
+
+// closely is too soon after a reply for much else to have come.
+const closely = 100 * time.Microsecond
+
+// followsClosely reports whether the request can do without the look at the
+// line, which is a tenth of a loopback exchange. Its id keeps old frames from
+// answering it, and should the connection have just closed, it is repeated.
+func (c *call) followsClosely() bool {
+	l := c.link
+	if c.retries == 0 || l.conn == nil || !l.matcher.ByID() || l.matcher.Status() != match.Answered || l.gap+c.req.Gap > 0 {
+		return false
+	}
+	c.now, c.noisy = time.Now(), 0
+	since := c.now.Sub(l.lastByte)
+	return 0 < since && since < closely && c.now.After(l.holdUntil)
 }
 
 // connect spares the calls that queued behind a failed dial a dial each.

@@ -13,7 +13,7 @@ import (
 // is still owed, and until when.
 func (m *Matcher) Doubt(req modbus.Request, call Call, now time.Time) (until time.Time, doubt bool) {
 	m.owed.expire(now)
-	if len(m.owed) == 0 || m.byID() || req.Broadcast {
+	if len(m.owed) == 0 || m.ByID() || req.Broadcast {
 		return until, false
 	}
 	next := newDebt(Attempt{Request: req}, 0, 0)

@@ -152,8 +152,8 @@ func (m *Matcher) Reply() modbus.Response { return m.wait.reply }
 
 func (m *Matcher) position() uint64 { return m.base + uint64(len(m.buf)) }
 
-// byID reports whether replies name their request.
-func (m *Matcher) byID() bool { return m.Framing == frame.TCP && !m.AnyID }
+// ByID reports whether replies name their request.
+func (m *Matcher) ByID() bool { return m.Framing == frame.TCP && !m.AnyID }
 
 // nextID skips ids that are still owed: a fast link goes through all 65535 of
 // them sooner than a late reply can come. Zero is what a device that does not

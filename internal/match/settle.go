@@ -9,7 +9,7 @@ import (
 
 // settle gives a fate to a sound frame that starts at position at.
 func (m *Matcher) settle(msg frame.Message, raw []byte, at uint64) Fate {
-	if m.byID() {
+	if m.ByID() {
 		return m.settleByID(msg, at)
 	}
 	w := &m.wait
@@ -83,7 +83,7 @@ func (m *Matcher) settleByID(msg frame.Message, at uint64) Fate {
 // creditTo returns msg as from the awaited unit, where its own unit says
 // nothing. Unit 255 is a TCP server's way to be addressed as "you".
 func (m *Matcher) creditTo(msg frame.Message) frame.Message {
-	if m.Framing == frame.TCP && (m.AnyUnit || m.wait.unit == 255 && m.byID()) {
+	if m.Framing == frame.TCP && (m.AnyUnit || m.wait.unit == 255 && m.ByID()) {
 		msg.Unit = m.wait.unit
 	}
 	return msg

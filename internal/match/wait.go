@@ -74,7 +74,7 @@ func (m *Matcher) Failure() error {
 }
 
 func (m *Matcher) unitHint() string {
-	if m.byID() && !strings.HasPrefix(m.wait.misfit, fmt.Sprintf("unit %d,", m.wait.unit)) {
+	if m.ByID() && !strings.HasPrefix(m.wait.misfit, fmt.Sprintf("unit %d,", m.wait.unit)) {
 		return " (set anyunit=on if this device always answers as another unit)"
 	}
 	return ""
