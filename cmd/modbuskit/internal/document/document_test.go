@@ -67,6 +67,7 @@ func TestRefusals(t *testing.T) {
 		`{"a": "\q"}`:               "escape",
 		`{"a": 0, 5}`:               "expected a key",
 		`{“a”: 1}`:                  "straight double quotes",
+		"```json\n{}\n```":          "line 1: expected JSON that starts with {",
 		`{} {}`:                     "expected nothing more",
 		`{} /*`:                     "expected nothing more",
 		"{\n\"a\": \"5 \xb0C\"}":    "line 2 is not UTF-8",

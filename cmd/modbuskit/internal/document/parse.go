@@ -6,6 +6,7 @@ package document
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -44,10 +45,15 @@ type parser struct {
 func Parse(text string) (Node, error) {
 	p := &parser{rest: text, line: 1}
 	if p.skip(); p.rest == "" {
-		return Node{}, fmt.Errorf("there is nothing in it")
+		return Node{}, errors.New("there is nothing in it")
 	}
+	start := *p
 	n, err := p.value(0, false)
-	if p.skip(); err == nil && p.rest != "" {
+	switch p.skip(); {
+	case err != nil || p.rest == "":
+	case n.Kind == Scalar: // a title, or another format
+		err = start.expected("JSON that starts with {")
+	default:
 		err = p.expected("nothing more")
 	}
 	return n, err

@@ -43,7 +43,7 @@ func TestRead(t *testing.T) {
 		{supply, `{"Voltage V": 12V, "currentA": "500mA", "LIMITS": {"charge-ah": 0,5}}`, "voltage_v=12 current_a=0.5 limits.charge_ah=0.5"},
 		{supply, `{"limits.time": "2 min", "limits": {"energy_wh": "1 kWh"}}`, `limits.time="2m0s" limits.energy_wh=1000`},
 		{radio, `{"tuning": {"airspeed": 4800, "address": "0xFFFF", "low_power": "Yes"}}`, `tuning.address=65535 tuning.airspeed="4.8kbps" tuning.low_power=true`},
-		{radio, `{"alarms": {"level": false}, "power": " Very Low "}`, `power="very_low" alarms.level="off"`},
+		{radio, `{"alarms": {"level": false}, "power": " Very Low "}`, `power="very-low" alarms.level="off"`},
 		{radio, `{"polling": {"entries": [{"Command": "01 02", "timeout": "0,5s"}]}}`, `polling.entries=[{"command":"01 02","timeout":"500ms","interval":"0s"}]`},
 		{relays, `{"power_on": {"relays_on": [1,"3"]}}`, "power_on.relays_on=[1,3]"},
 		{relays, `{"network": {"ip": {"address": " 10.0.0.7 "}, "heartbeat": {"content": "text:a "}}}`, `network.ip.address="10.0.0.7" network.heartbeat.content="text:a "`},

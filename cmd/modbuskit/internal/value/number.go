@@ -3,6 +3,7 @@
 package value
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"regexp"
@@ -94,7 +95,7 @@ func pointed(digits string, noThousandths bool) (string, error) {
 	plain := strings.ReplaceAll(digits, ",", ".")
 	switch {
 	case strings.Count(plain, ".") > 1:
-		return "", fmt.Errorf("has more than one separator: leave out those between thousands")
+		return "", errors.New("has more than one separator: leave out those between thousands")
 	case thousandsPattern.MatchString(digits) && (plain != digits || noThousandths):
 		decimal := strings.TrimSuffix(strings.TrimRight(plain, "0"), ".")
 		if decimal == plain && noThousandths {

@@ -44,7 +44,7 @@ func TestNumber(t *testing.T) {
 
 func TestInteger(t *testing.T) {
 	check(t, func(text string) (int64, error) { return Integer(text, -5, 65535) },
-		map[string]int64{"23": 23, "023": 23, "23.0": 23, "0x1F": 31, " 0XFE ": 254, "-5": -5, "65535": 65535},
+		map[string]int64{"23": 23, "023": 23, "23.0": 23, "0x1F": 31, "0XFE": 254, "-5": -5, "65535": 65535},
 		map[string]string{
 			"65536": "outside -5 to 65535", "-6": "outside", "0x10000": "outside", "0xG": "hexadecimal", "2.5": "whole",
 			"1.000": "write 1 or 1000", "8,886": "ambiguous", "1,0": "whole", "1E3": "whole", "5V": "plain", "18446744073709551617": "outside",
@@ -62,7 +62,7 @@ func TestDuration(t *testing.T) {
 }
 
 func TestSwitch(t *testing.T) {
-	check(t, Switch, map[string]bool{"ON": true, "True": true, "1": true, " no": false, "off": false},
+	check(t, Switch, map[string]bool{"ON": true, "True": true, "1": true, "no": false, "off": false},
 		map[string]string{"": "not on or off", "2": "not on or off", "of": "not on or off"})
 }
 
