@@ -88,7 +88,7 @@ func ExampleWithTrace() {
 		log.Fatal(err)
 	}
 	defer link.Close()
-	if _, err := ectds10.New(link, 1).ReadTemperature(ctx); err != nil {
+	if _, err := modbus.NewClient(link, 1).ReadInputRegisters(ctx, 0, 1); err != nil {
 		log.Fatal(err)
 	}
 	fmt.Println(link.Stats().Requests, "request")
@@ -141,7 +141,9 @@ type goburrowHandler struct {
 
 type goburrowClient struct{ transport.GoburrowClient }
 
-func (goburrowClient) ReadInputRegisters(_, _ uint16) ([]byte, error) { return []byte{0x05, 0x85}, nil }
+func (goburrowClient) ReadInputRegisters(_, _ uint16) ([]byte, error) {
+	return []byte{0x09, 0xC4, 0, 0, 0x05, 0x85}, nil
+}
 
 func ExampleGoburrow() {
 	ctx, handler, client := context.Background(), new(goburrowHandler), goburrowClient{}
