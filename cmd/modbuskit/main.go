@@ -40,7 +40,10 @@ type process struct {
 func run(ctx context.Context, args []string, p process) int {
 	s := &session{con: console.New(p.stdin, p.stdout, p.stderr), getenv: p.getenv}
 	root := rootCommand(s)
-	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	root.SetArgs(args)
 	root.SetOut(p.stdout)
 	root.SetErr(p.stderr)
 	cmd, err := root.ExecuteContextC(ctx)
@@ -58,13 +61,6 @@ func rootCommand(s *session) *cobra.Command {
   modbuskit scan --link rtu:///dev/ttyUSB0
   modbuskit ectds10 read --link rtu:///dev/ttyUSB0 --unit 4 --watch 1s
   modbuskit e831 relay 3 on --link rtu+tcp://192.168.4.101:8886`
-	complain := root.RunE
-	root.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return cmd.Help()
-		}
-		return complain(cmd, args)
-	}
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version

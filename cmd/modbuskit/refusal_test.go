@@ -13,6 +13,7 @@ func TestBadInputSendsNothing(t *testing.T) {
 	t.Parallel()
 	term := serve(t, sim.NewE831(1))
 	for line, want := range map[string]string{
+		"--bogus scan":                               "a command is missing",
 		"bogus":                                      `unknown command "bogus"`,
 		"e831":                                       "a command is missing",
 		"e831 realy 3 on":                            "did you mean relay?",
