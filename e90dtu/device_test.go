@@ -163,8 +163,8 @@ func TestBadValuesSendNothing(t *testing.T) {
 		"a payload of 238 bytes is outside 1 to 237":        d.SendTo(ctx, e90dtu.Target{}, make([]byte, 238)),
 		"target.channel: 84 is outside 0 to 83":             d.SendTo(ctx, e90dtu.Target{Channel: 84}, []byte("x")),
 		"a Modbus frame for unit 1, which the host radio":   d.Send(ctx, sealed("01 06 07 E9 00 01")),
-		"function 6 is not one of the reads":                second(e90dtu.ReadCommand(5, modbus.FuncWriteRegister, 0, 1)),
-		"quantity 126 is outside 1 to 125":                  second(e90dtu.ReadCommand(5, modbus.FuncReadInputRegisters, 0, 126)),
+		"function 6 is not one of the reads":                second(e90dtu.PollCommand(5, modbus.FuncWriteRegister, 0, 1)),
+		"quantity 126 is outside 1 to 125":                  second(e90dtu.PollCommand(5, modbus.FuncReadInputRegisters, 0, 126)),
 	} {
 		wantError(t, err, modbus.ErrInvalid, want)
 	}

@@ -20,7 +20,7 @@
 //
 // # Events and plain data
 //
-// [Device.Alarms] and [Device.PollReplies] yield what remotes send unasked.
+// [Device.Alarms] and [Device.WatchPollReplies] yield what remotes send unasked.
 // [Device.Send], [Device.SendTo] and [Device.Receive] carry bytes that are not
 // Modbus. Nothing on the air is authenticated: any radio with the same tuning
 // can listen, answer and change settings.

@@ -142,7 +142,7 @@ func ExampleDevice_Retune() {
 	// Output: 434.125 MHz <nil>
 }
 
-func ExampleDevice_PollReplies() {
+func ExampleDevice_WatchPollReplies() {
 	ctx := context.Background()
 	link, simulator := field()
 	path, err := e90dtu.NewPath(link, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2})
@@ -151,7 +151,7 @@ func ExampleDevice_PollReplies() {
 	}
 	remote := path.Remote()
 
-	command, err := e90dtu.ReadCommand(5, modbus.FuncReadHoldingRegisters, 2, 1)
+	command, err := e90dtu.PollCommand(5, modbus.FuncReadHoldingRegisters, 2, 1)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -166,7 +166,7 @@ func ExampleDevice_PollReplies() {
 	simulator.PowerCycle()            // or remote.Reboot
 	stop := keepDoing(simulator.Poll) // sooner than the cycle
 
-	for reply, err := range remote.PollReplies(ctx) {
+	for reply, err := range remote.WatchPollReplies(ctx) {
 		if err != nil {
 			log.Fatal(err)
 		}

@@ -164,7 +164,7 @@ func TestEventsOverALink(t *testing.T) {
 		s := linkedSite(t, sim.E90DTURegisters(0x1B60, 1), sim.E90DTURegisters(0x1B62, 1, 1))
 		remote := s.path(t).Remote()
 		startPolling(t, remote, polls("05 03 00 02 00 01"))
-		replies, alarms, payloads := collect(t, remote.PollReplies), collect(t, s.host.Alarms), collect(t, s.host.Receive)
+		replies, alarms, payloads := collect(t, remote.WatchPollReplies), collect(t, s.host.Alarms), collect(t, s.host.Receive)
 		time.Sleep(10 * time.Second)
 		s.remoteRadio.SetInput(true)
 		time.Sleep(time.Second)
@@ -191,7 +191,7 @@ func TestPollRepliesInPieces(t *testing.T) {
 			resp, _ := radio.RoundTrip(t.Context(), modbus.Request{Unit: m.Unit, Function: m.Function, Data: m.Data})
 			return [][]byte{frame.RTU.Append(nil, frame.Message{Unit: m.Unit, Function: resp.Function, Data: resp.Data})}
 		})
-		replies := collect(t, e90dtu.New(link, remoteUnit).PollReplies)
+		replies := collect(t, e90dtu.New(link, remoteUnit).WatchPollReplies)
 		time.Sleep(time.Second)
 		must(t, link.WriteRaw(t.Context(), []byte("now")))
 		text, err := json.Marshal(replies())
@@ -209,7 +209,7 @@ func TestRequestsAmongPollRepliesOverALink(t *testing.T) {
 			startPolling(t, path.Remote(), polls("05 03 00 02 00 01"))
 			replies := func() []e90dtu.PollReply { return nil }
 			if watched {
-				replies = collect(t, path.Remote().PollReplies)
+				replies = collect(t, path.Remote().WatchPollReplies)
 				time.Sleep(10 * time.Second) // it reads the entries first
 			}
 			probe := modbus.NewClient(path, probeUnit)

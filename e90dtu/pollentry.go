@@ -34,7 +34,7 @@ var (
 // polling cycle. The zero value is an entry that is not in use.
 type PollEntry struct {
 	// Command is 1 to 20 bytes, without a CRC if [Polling.AppendCRC] is set.
-	// [ReadCommand] makes one.
+	// [PollCommand] makes one.
 	Command Bytes `json:"command"`
 
 	// Timeout is how long the remote waits for the reply: 1 ms to 65.535 s.
@@ -50,9 +50,9 @@ func (e PollEntry) MarshalJSON() ([]byte, error) { return textjson.Marshal(e) }
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
 func (e *PollEntry) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, e) }
 
-// ReadCommand returns the command, without a CRC, that reads n bits or
+// PollCommand returns the command, without a CRC, that reads n bits or
 // registers of unit from addr on. fn is one of the four reads.
-func ReadCommand(unit uint8, fn modbus.Function, addr, n uint16) (Bytes, error) {
+func PollCommand(unit uint8, fn modbus.Function, addr, n uint16) (Bytes, error) {
 	data := pdu.ReadData(addr, n)
 	if !fn.IsRead() {
 		return "", errs.Invalidf("function %d is not one of the reads, 1 to 4", uint8(fn))

@@ -13,7 +13,7 @@ import (
 )
 
 // Polling makes a remote question its devices by itself, and send their replies
-// to the host. See [Device.PollReplies]. Like all of a remote's settings it
+// to the host. See [Device.WatchPollReplies]. Like all of a remote's settings it
 // applies after [Device.Reboot].
 type Polling struct {
 	Enabled bool          `json:"enabled"`

@@ -70,14 +70,14 @@ func TestPollReplies(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, asleep)
 		remote := s.path(t).Remote()
-		wantError(t, lastError(remote.PollReplies(t.Context())), e90dtu.ErrPollingOff, "watch poll replies")
+		wantError(t, lastError(remote.WatchPollReplies(t.Context())), e90dtu.ErrPollingOff, "watch poll replies")
 
 		startPolling(t, remote,
 			polls("05 03 00 02 00 01"), polls("05 03 00 02 00 01"), // the same shape
 			polls("09 03 00 00 00 01"), // nobody
 			polls("05 03 00 01 00 02"),
 			polls("05 04 70 00 00 01")) // refused
-		replies := collect(t, remote.PollReplies)
+		replies := collect(t, remote.WatchPollReplies)
 		time.Sleep(30 * time.Second)
 		var got []string
 		for _, r := range replies() {

@@ -15,7 +15,7 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// ErrPollingOff means that [Device.PollReplies] would wait for ever, because
+// ErrPollingOff means that [Device.WatchPollReplies] would wait for ever, because
 // the radio has polling off or no entry in use.
 var ErrPollingOff = errors.New("polling is off or has no entries: store an entry, enable polling and reboot the remote")
 
@@ -49,7 +49,7 @@ func (r PollReply) Registers() ([]uint16, error) {
 	return regs, nil
 }
 
-// PollReplies yields the replies to this remote's polling until ctx ends. It
+// WatchPollReplies yields the replies to this remote's polling until ctx ends. It
 // first reads the entries, to know the replies by their unit and function, and
 // misses a reply that comes during those three requests. Replies to commands
 // that are not Modbus come from [Device.Receive].
@@ -57,7 +57,7 @@ func (r PollReply) Registers() ([]uint16, error) {
 // After [modbus.ErrEventsMissed] the stream goes on. Any other error is the
 // last: [ErrPollingOff], [modbus.ErrClosed], [errors.ErrUnsupported] from a
 // transport with no events, or a failure to read the entries.
-func (d *Device) PollReplies(ctx context.Context) iter.Seq2[PollReply, error] {
+func (d *Device) WatchPollReplies(ctx context.Context) iter.Seq2[PollReply, error] {
 	return func(yield func(PollReply, error) bool) {
 		const op = "watch poll replies"
 		polling, err := d.readPolling(ctx)

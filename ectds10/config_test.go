@@ -168,7 +168,7 @@ func TestJSON(t *testing.T) {
 	reading := ectds10.Reading{Temperature: 20.7, Conductivity: 1400, Salinity: 770, TDS: 700}
 	const readingJSON = `{"temperature_c":20.7,"conductivity_us_cm":1400,"salinity_mg_l":770,"tds_mg_l":700}`
 	wantJSON(t, reading, readingJSON)
-	wantJSON(t, ectds10.Output{Registers: []uint16{1, 2}}, `{"registers":[1,2]}`)
+	wantJSON(t, ectds10.ActiveOutput{Registers: []uint16{1, 2}}, `{"registers":[1,2]}`)
 	wantJSON(t, ectds10.CalibrationProgress{Reading: reading, Elapsed: 90e9, Steady: 15e8, Needed: 10e9},
 		`{"reading":`+readingJSON+`,"elapsed":"1m30s","steady":"1.5s","needed":"10s"}`)
 	wantJSON(t, ectds10.CalibrationResult{

@@ -190,7 +190,7 @@ func ExampleWithResponseDelay() {
 	// Output: 1413 µS/cm <nil>
 }
 
-func ExampleDevice_WatchOutput() {
+func ExampleDevice_WatchActiveOutput() {
 	ctx := context.Background()
 	device := sim.NewECTDS10(1)
 	probe := ectds10.New(sim.NewBus(device), 1)
@@ -202,7 +202,7 @@ func ExampleDevice_WatchOutput() {
 	device.PowerCycle()
 	defer device.PowerOff()
 
-	for output, err := range probe.WatchOutput(ctx) {
+	for output, err := range probe.WatchActiveOutput(ctx) {
 		if err != nil {
 			log.Print(err)
 			continue

@@ -97,7 +97,7 @@ func TestActiveOutputOnALink(t *testing.T) {
 				ok(t, errors.Join(b.probe.SetProtocol(ctx, protocol), b.probe.SetActiveOutput(ctx, time.Second)))
 				link := connect(t, b.bus, scheme)
 				b.world.PowerCycle()
-				for output, err := range ectds10.New(link, 1).WatchOutput(ctx) {
+				for output, err := range ectds10.New(link, 1).WatchActiveOutput(ctx) {
 					want(t, output.Registers, err, []uint16{2500, 0, 1413, 777, 707})
 					want(t, link.Stats().BytesSent, nil, 0)
 					return

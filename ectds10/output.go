@@ -11,8 +11,8 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// An Output is one frame of the probe's active output.
-type Output struct {
+// An ActiveOutput is one frame of the probe's active output.
+type ActiveOutput struct {
 	// Registers are as they came. The maker has not published which they are:
 	// compare them with a [Reading] of your own probe before relying on them.
 	Registers []uint16 `json:"registers"`
@@ -36,7 +36,7 @@ func (d *Device) SetActiveOutput(ctx context.Context, interval time.Duration) er
 	return set(ctx, d, "set active output", regActiveOutput, interval)
 }
 
-// WatchOutput yields the probe's active output until ctx ends: each sound
+// WatchActiveOutput yields the probe's active output until ctx ends: each sound
 // reply to a register read that comes from its unit and that nobody awaits.
 //
 // It only listens, because a request could collide with the output. It cannot
@@ -45,8 +45,8 @@ func (d *Device) SetActiveOutput(ctx context.Context, interval time.Duration) er
 //
 // After [modbus.ErrEventsMissed] the stream goes on. On a transport without
 // events it yields [errors.ErrUnsupported] and ends.
-func (d *Device) WatchOutput(ctx context.Context) iter.Seq2[Output, error] {
-	return driver.Stream[Output]{Op: "watch output", Match: d.matchOutput, Decode: decodeOutput}.Events(ctx, d.base)
+func (d *Device) WatchActiveOutput(ctx context.Context) iter.Seq2[ActiveOutput, error] {
+	return driver.Stream[ActiveOutput]{Op: "watch active output", Match: d.matchOutput, Decode: decodeOutput}.Events(ctx, d.base)
 }
 
 // An output frame is unit, function and byte count, the registers, and a CRC.
@@ -77,10 +77,10 @@ func (d *Device) matchOutput(b []byte) int {
 	}
 }
 
-func decodeOutput(b []byte) []Output {
+func decodeOutput(b []byte) []ActiveOutput {
 	regs := make([]uint16, b[2]/2)
 	for i := range regs {
 		regs[i] = binary.BigEndian.Uint16(b[outputHeader+2*i:])
 	}
-	return []Output{{Registers: regs}}
+	return []ActiveOutput{{Registers: regs}}
 }

@@ -21,7 +21,7 @@ func unhex(text string) []byte {
 	return b
 }
 
-func TestWatchOutputOnlyListens(t *testing.T) {
+func TestWatchActiveOutputOnlyListens(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t)
 		ok(t, b.probe.SetActiveOutput(t.Context(), 5*time.Second))
@@ -31,7 +31,7 @@ func TestWatchOutputOnlyListens(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 12*time.Second)
 		defer cancel()
 		var got [][]uint16
-		for output, err := range b.probe.WatchOutput(ctx) {
+		for output, err := range b.probe.WatchActiveOutput(ctx) {
 			ok(t, err)
 			got = append(got, output.Registers)
 			b.world.SetConductivity(2000)
@@ -41,7 +41,7 @@ func TestWatchOutputOnlyListens(t *testing.T) {
 	})
 }
 
-func TestWatchOutputTakesSoundReadRepliesFromItsUnit(t *testing.T) {
+func TestWatchActiveOutputTakesSoundReadRepliesFromItsUnit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		memory := modbustest.NewMemory(1)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
@@ -62,7 +62,7 @@ func TestWatchOutputTakesSoundReadRepliesFromItsUnit(t *testing.T) {
 			}
 		})
 		var got [][]uint16
-		for output, err := range ectds10.New(memory, 1).WatchOutput(ctx) {
+		for output, err := range ectds10.New(memory, 1).WatchActiveOutput(ctx) {
 			ok(t, err)
 			got = append(got, output.Registers)
 		}
@@ -70,25 +70,25 @@ func TestWatchOutputTakesSoundReadRepliesFromItsUnit(t *testing.T) {
 	})
 }
 
-func TestWatchOutputOnATransportWithoutEvents(t *testing.T) {
+func TestWatchActiveOutputOnATransportWithoutEvents(t *testing.T) {
 	var got []error
-	for _, err := range scripted(t).WatchOutput(t.Context()) {
+	for _, err := range scripted(t).WatchActiveOutput(t.Context()) {
 		got = append(got, err)
 	}
 	want(t, len(got), nil, 1)
-	wantError(t, got[0], errors.ErrUnsupported, "ectds10 unit 1: watch output: ")
+	wantError(t, got[0], errors.ErrUnsupported, "ectds10 unit 1: watch active output: ")
 }
 
-func TestWatchOutputReportsASlowConsumer(t *testing.T) {
+func TestWatchActiveOutputReportsASlowConsumer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t)
 		ok(t, b.probe.SetActiveOutput(t.Context(), time.Second))
 		b.world.PowerCycle()
 
 		var frames, holes int
-		for _, err := range b.probe.WatchOutput(t.Context()) {
+		for _, err := range b.probe.WatchActiveOutput(t.Context()) {
 			if err != nil {
-				wantError(t, err, modbus.ErrEventsMissed, "watch output")
+				wantError(t, err, modbus.ErrEventsMissed, "watch active output")
 				holes++
 				continue
 			}

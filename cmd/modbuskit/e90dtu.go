@@ -33,7 +33,7 @@ func e90dtuCommand(s *session) *cobra.Command {
 			return radioInfo{info, a}, err
 		}),
 		eventsCommand(f, "events", "Print the alarms of every remote that the host hears", (*e90dtu.Device).Alarms),
-		eventsCommand(f, "poll-replies", "Print the replies to a remote's automatic polling", (*e90dtu.Device).PollReplies),
+		eventsCommand(f, "poll-replies", "Print the replies to a remote's automatic polling", (*e90dtu.Device).WatchPollReplies),
 		radioConfig(f).command(f), f.serialCommand(), retuneCommand(f),
 		f.outputCommand("Switch the transistor on DO", (*e90dtu.Device).SetOutput),
 		f.order("clear-alarm", "Stop a remote from repeating its alarm", (*e90dtu.Device).ClearAlarm, "The alarm is cleared."),
