@@ -28,7 +28,9 @@ type call struct {
 	sent         bool  // the request itself has left at least once
 	lastErr      error // why it is being repeated
 	probeIgnored bool
-	unitLives    bool // the unit answered, but that had to be credited to an older request
+	unitLives    bool      // the unit answered, but that had to be credited to an older request
+	exceptions   int       // that had to be credited to older requests
+	waitUntil    time.Time // the end of the present wait for owed replies
 }
 
 // A step is the outcome of one turn on the line.
@@ -96,9 +98,12 @@ func (c *call) conclude(ctx context.Context) step {
 		return c.settleEcho(ctx)
 	case m.Misfit():
 		return step{err: c.failure()}
-	case ambiguous && c.req.Function.IsRead() && (exception || !c.unitLives):
+	case ambiguous && c.req.Function.IsRead() && (exception && c.exceptions <= c.link.late || !exception && !c.unitLives):
 		// The unit did answer, so this attempt is not held against the retries.
-		if c.lastErr = c.failure(); !exception {
+		// Two calls can pass one debt back and forth, hence the limit.
+		if c.lastErr = c.failure(); exception {
+			c.exceptions++
+		} else {
 			c.startOver()
 		}
 		return step{again: true}

@@ -58,10 +58,17 @@ func (c *conn) read(ctx context.Context, now, until time.Time) ([]byte, error) {
 }
 
 func (c *conn) write(ctx context.Context, now, until time.Time, b []byte) (sent int, err error) {
-	for n := 0; sent < len(b) && err == nil; sent += n {
+	for sent < len(b) && err == nil {
+		var n int
 		n, err = c.wait(ctx, now, until, c.stream.Write, b[sent:])
+		sent += n
 	}
 	return sent, err
+}
+
+func (c *conn) flush(ctx context.Context, now, until time.Time) error {
+	_, err := c.wait(ctx, now, until, func([]byte) (int, error) { return 0, c.stream.Flush() }, nil)
+	return err
 }
 
 // wait runs transfer until it has moved some bytes. It keeps a deadline that is

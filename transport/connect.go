@@ -32,9 +32,9 @@ type source struct {
 type health struct {
 	failures       int // in a row
 	retryAt        time.Time
-	connectErr     error // why the latest try failed, if it did
-	answered       bool  // the present connection has carried a reply
-	silentTimeouts int
+	connectErr     error   // why the latest try failed, if it did
+	answered       bool    // the present connection has carried a reply
+	silentTimeouts float64 // a cancelled wait counts for the part that it lasted
 }
 
 // errLost marks the failure of a connection that had been made.
@@ -115,10 +115,9 @@ func (l *Link) backOff() {
 	}
 }
 
-// noteTimeout drops a connection that seems to be half open.
-func (l *Link) noteTimeout() {
-	l.counts.timeouts.Add(1)
-	if l.health.silentTimeouts++; l.redialsWhenSilent && l.health.silentTimeouts >= halfOpenAfter {
+// noteSilence drops a connection that seems to be half open.
+func (l *Link) noteSilence(timeouts float64) {
+	if l.health.silentTimeouts += timeouts; l.redialsWhenSilent && l.health.silentTimeouts >= halfOpenAfter {
 		_ = l.drop(fmt.Errorf("%s: redialling after %d timeouts with no byte", l.name, halfOpenAfter))
 	}
 }

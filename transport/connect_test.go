@@ -3,6 +3,7 @@ package transport_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"testing"
@@ -151,5 +152,54 @@ func TestPeerThatTakesNoData(t *testing.T) {
 		}
 		p.fails(modbus.ErrOutcomeUnknown).saying("took no data for 1s")
 		r.readsRight()
+	})
+}
+
+func TestHalfOpenConnectionUnderShortContexts(t *testing.T) {
+	onEach(t, streamURLs, "", func(r *rig) {
+		for unit := range uint8(6) {
+			p := r.readFrom(2+unit, 1, 1)
+			r.expect(fmt.Sprintf("%02X 03 0001 0001", 2+unit))
+			r.wantDials(1)
+			time.Sleep(550 * time.Millisecond)
+			p.cancel()
+			p.fails(context.Canceled)
+		}
+		r.readsRight()
+		r.wantDials(2)
+	})
+}
+
+// A program may close the link as soon as such a call has returned.
+func TestWhatAwaitsNoReplyHasLeftWhenItSucceeds(t *testing.T) {
+	for name, send := range map[string]func(context.Context, *rig) error{
+		"raw": func(ctx context.Context, r *rig) error { return r.link.WriteRaw(ctx, []byte("off")) },
+		"broadcast": func(ctx context.Context, r *rig) error {
+			_, err := r.link.RoundTrip(ctx, modbus.Request{Function: 6, Data: unhex("0001 0000"), Broadcast: true})
+			return err
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, allURLs, "", func(r *rig) {
+				p := r.do(func(ctx context.Context) error { return send(ctx, r) })
+				if p.wait(); !errors.Is(p.err, modbus.ErrOutcomeUnknown) {
+					r.Errorf("got %v, though the connection took nothing", p.err)
+				}
+			})
+		})
+	}
+}
+
+func TestCancelBeforeTheFirstByteKeepsTheConnection(t *testing.T) {
+	on(t, "tcp://gw", func(r *rig) {
+		for range 100 { // until the connection takes no more
+			p := r.write()
+			p.cancel()
+			if p.wait(); errors.Is(p.err, modbus.ErrNotSent) {
+				r.wantDials(1)
+				return
+			}
+		}
+		r.Error("every write may have been applied")
 	})
 }

@@ -42,6 +42,7 @@
 // an owed one, it sends a probe: a read of another length at the same address.
 //
 // Outside the promise are replies later than that, replies owed to another Link
-// or process, and frames that a device sends unasked in the very shape of the
-// awaited reply.
+// or process, replies that the line repeats or reorders, and frames that a device
+// sends unasked in the very shape of the awaited reply. The late confirmation of
+// a write does count for an equal write, if nothing was written in between.
 package transport

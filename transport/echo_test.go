@@ -160,3 +160,64 @@ func TestReplyThatBeginsLikeItsRequest(t *testing.T) {
 		})
 	}
 }
+
+func TestEchoThatComesAfterTheNextRequest(t *testing.T) {
+	onEach(t, anonymousURLs, "echo=on", func(r *rig) {
+		p := r.write()
+		first := r.expect(w)
+		p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
+
+		p = r.write()
+		second := r.expect(w)
+		r.reply(first, w)
+		r.reply(second, w)
+		p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
+
+		p = r.write()
+		r.reply(r.echo(w), w)
+		p.atOnce().gives()
+	})
+}
+
+func TestEchoWhoseZeroComesAfterTheRetry(t *testing.T) {
+	const request = "01 03 0400 0002"
+	onEach(t, []string{"rtu://", "rtu+tcp://gw:1"}, "", func(r *rig) {
+		p := r.readFrom(1, 0x400, 2)
+		r.echo(request)
+		req := r.expect(request)
+		r.send([]byte{0}, r.frame(req, request))
+		r.echo("01 03 0400 0001")
+		p.fails(modbus.ErrTimeout)
+	})
+}
+
+func TestEchoWithADamagedPrefix(t *testing.T) {
+	for _, query := range []string{"echo=on", "probe=off"} {
+		onEach(t, serialURLs, query, func(r *rig) {
+			p := r.do(func(ctx context.Context) error { return r.behind(radioA).WriteRegister(ctx, 1, 3) })
+			r.send(unhex("80 02 17"), r.frame(r.expectBehind(radioA, w), w))
+			p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
+		})
+	}
+}
+
+func TestOneLostEchoDoesNotUnteachTheLink(t *testing.T) {
+	onEach(t, anonymousURLs, "", func(r *rig) {
+		p := r.read(1)
+		r.reply(r.echo(q1), a1)
+		p.gives(1)
+		r.readsRight()
+
+		p = r.write()
+		r.echo(w)
+		r.echo(q1)
+		p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
+
+		time.Sleep(time.Minute)
+		r.readsRight()
+		r.readsRight() // two do
+		p = r.write()
+		r.answer(w, w)
+		p.atOnce().gives()
+	})
+}

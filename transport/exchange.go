@@ -61,19 +61,40 @@ func (c *call) send(ctx context.Context, wire []byte, reason string) error {
 	l := c.link
 	wireTime := l.wireTime(len(wire))
 	n, err := l.conn.write(ctx, c.now, c.now.Add(c.timeout+wireTime), wire)
+	if err != nil && n == 0 && errors.Is(err, ctx.Err()) {
+		return err // nothing has left, so the connection is as good as before
+	}
 	l.lastByte = c.now.Add(wireTime)
 	l.counts.bytesSent.Add(uint64(n))
 	c.sent = c.sent || reason != probeReason // even a write that fails may get through
 	if n > 0 {
 		l.emit(TraceSent, wire[:n], reason)
 	}
-	if err == nil {
-		return nil
+	if err != nil {
+		return c.sendFailed(err) // half a frame must not lead the next
 	}
+	return nil
+}
+
+func (c *call) sendFailed(err error) error {
 	if errors.Is(err, errTimeUp) {
 		err = fmt.Errorf("it took no data for %v", c.timeout)
 	}
-	return l.lose(err) // half a frame must not lead the next
+	return c.link.lose(err)
+}
+
+// seeOff waits until what was sent has left. With no reply to wait for, the
+// caller may close the link next.
+func (c *call) seeOff(ctx context.Context) error {
+	l := c.link
+	err := l.conn.flush(ctx, c.now, l.lastByte.Add(c.timeout))
+	switch {
+	case err == nil && l.realPort:
+		return l.sleep(ctx, time.Until(l.lastByte))
+	case err == nil, errors.Is(err, ctx.Err()):
+		return err
+	}
+	return c.sendFailed(err)
 }
 
 const probeReason = "probe"
@@ -97,12 +118,16 @@ func (c *call) exchange(ctx context.Context, req modbus.Request, probe bool, lim
 	}
 	if req.Broadcast {
 		l.holdUntil = l.lastByte.Add(afterBroadcast)
-		return nil
+		return c.seeOff(ctx)
 	}
 	sentAt := c.now
 	err := c.await(ctx, sentAt.Add(onWire+limit-c.noisy), onWire, probe)
 	if err != nil && l.framing != frame.TCP {
 		l.holdUntil = sentAt.Add(onWire + min(turnaround, c.timeout))
+	}
+	if err != nil && errors.Is(err, ctx.Err()) && l.conn != nil {
+		// Callers whose contexts are shorter than the timeout never see it run out.
+		l.noteSilence(float64(max(0, c.now.Sub(l.lastByte))) / float64(onWire+c.timeout))
 	}
 	return err
 }
@@ -123,7 +148,8 @@ func (c *call) await(ctx context.Context, deadline time.Time, onWire time.Durati
 		}
 	}
 	if m.Timeout(); m.Status() == match.Waiting {
-		l.noteTimeout()
+		l.counts.timeouts.Add(1)
+		l.noteSilence(1)
 	}
 	return nil
 }

@@ -83,10 +83,14 @@ func (l *Link) WriteRaw(ctx context.Context, data []byte) error {
 		return errs.NotSent(err)
 	}
 	l.matcher.BeginRaw(data, c.now)
-	if err := c.send(ctx, data, "raw"); err != nil {
+	err := c.send(ctx, data, "raw")
+	if err == nil {
+		l.holdUntil = l.lastByte.Add(turnaround)
+		err = c.seeOff(ctx)
+	}
+	if err != nil {
 		return c.fail(err)
 	}
-	l.holdUntil = l.lastByte.Add(turnaround)
 	return nil
 }
 

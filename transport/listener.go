@@ -1,7 +1,6 @@
 package transport
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -149,7 +148,7 @@ func (l *Listener) unhold(socket net.Conn) bool {
 
 func (l *Listener) admit(socket net.Conn) {
 	stop := context.AfterFunc(l.life, func() { _ = socket.Close() })
-	p, rest, err := l.identify(socket)
+	p, greeted, err := l.identify(socket)
 	stop()
 	if !l.unhold(socket) {
 		err = fmt.Errorf("more than %d connections were waiting to register", l.maxPending)
@@ -159,10 +158,10 @@ func (l *Listener) admit(socket net.Conn) {
 	}
 	if err != nil {
 		_ = socket.Close()
-		l.emit(TraceDisconnected, rest, fmt.Sprintf("turned %v away: %v", socket.RemoteAddr(), err))
+		l.emit(TraceDisconnected, greeted.unread, fmt.Sprintf("turned %v away: %v", socket.RemoteAddr(), err))
 		return
 	}
-	if first := p.attach(socket, bytes.Clone(rest)); first {
+	if first := p.attach(socket, greeted); first {
 		l.arrivals <- p
 	}
 }

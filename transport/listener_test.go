@@ -217,3 +217,26 @@ func TestBadListeners(t *testing.T) {
 		wantText(t, err, want)
 	}
 }
+
+func TestLateReplyIsNotTakenForThePrompts(t *testing.T) {
+	l := listen(t, "rtu+tcp://127.0.0.1:0?timeout=1m&identifytimeout=3s", transport.WithPrompt(request(q1)))
+	old := dialIn(t, l, "S-01")
+	link := accept(t, l, south)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		old.answer(rtu, q2, a2, "")
+		_ = old.conn.Close()
+		renewed := dialIn(t, l, "")
+		renewed.answer(rtu, q1, a2, "S-01*") // to the read, from before the redial
+		for pending := rtu.encode(message{body: unhex(a1)}); ; pending = nil {
+			req, _, err := rtu.readRequest(renewed.in)
+			if err != nil {
+				return
+			}
+			_, _ = renewed.conn.Write(slices.Concat(pending, rtu.encode(counting(req))))
+		}
+	}()
+	defer func() { _ = l.Close(); <-done }()
+	wantRegister(t, link, 2, 2)
+}

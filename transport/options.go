@@ -55,9 +55,9 @@ func WithEcho(echoes bool) Option {
 // reply is still expected, and kept from being taken for another's.
 func WithLate(timeouts int) Option { return func(c *config) { c.late = timeouts } }
 
-// WithProbe(false) stops the link from sending reads of its own, for devices
-// where a read has side effects. A read that could be confused with a late reply
-// then waits until that can no longer come. On a serial port, add [WithEcho].
+// WithProbe says whether the link may send reads of its own. Turn it off for
+// devices where a read has side effects, and on a serial port add [WithEcho]. A
+// read that could be confused with a late reply then waits until none can come.
 func WithProbe(on bool) Option { return func(c *config) { c.probe = on } }
 
 // WithAnyUnit accepts a Modbus TCP reply that names another unit than its

@@ -52,7 +52,7 @@ func checkPeers(peers []Peer) error {
 type peer struct {
 	Peer
 	link *Link
-	next chan stream.Stream // a connection that the link has yet to take
+	next chan *registered // a connection that the link has yet to take
 
 	mu     sync.Mutex
 	newest stream.Stream
@@ -60,7 +60,7 @@ type peer struct {
 
 func newPeer(c config, listed Peer) *peer {
 	listed.Registration, listed.Heartbeat = bytes.Clone(listed.Registration), bytes.Clone(listed.Heartbeat)
-	p := &peer{Peer: listed, next: make(chan stream.Stream, 1)}
+	p := &peer{Peer: listed, next: make(chan *registered, 1)}
 	from := source{connect: p.await, passive: true, ignore: [][]byte{p.Registration}}
 	if len(p.Heartbeat) > 0 {
 		from.ignore = append(from.ignore, p.Heartbeat)
@@ -70,9 +70,14 @@ func newPeer(c config, listed Peer) *peer {
 	return p
 }
 
+// await runs with the link's turn.
 func (p *peer) await(ctx context.Context) (stream.Stream, error) {
 	select {
 	case s := <-p.next:
+		if !s.promptUntil.IsZero() {
+			// Only the link knows what else is owed, and so which reply is the prompt's.
+			p.link.matcher.Owe(*p.link.prompt, s.promptUntil)
+		}
 		return s, nil
 	case <-time.After(p.link.timeout):
 		return nil, fmt.Errorf("%s is not connected, and did not dial in within %v", p.Name, p.link.timeout)
@@ -83,9 +88,9 @@ func (p *peer) await(ctx context.Context) (stream.Stream, error) {
 
 // attach replaces the peer's connection: a device that dials again has given up
 // the old one, though no word of that may have come.
-func (p *peer) attach(socket net.Conn, unread []byte) (first bool) {
+func (p *peer) attach(socket net.Conn, greeted greeting) (first bool) {
 	_ = socket.SetDeadline(time.Time{})
-	s := &registered{Stream: stream.New(socket), unread: unread, prefix: p.prefix()}
+	s := &registered{Stream: stream.New(socket), greeting: greeted, prefix: p.prefix()}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	select {
@@ -120,7 +125,7 @@ func (p *peer) prefix() []byte {
 // frames the matcher drops, wherever they are.
 type registered struct {
 	stream.Stream
-	unread []byte // came with the registration
+	greeting
 	prefix []byte
 }
 
@@ -133,9 +138,10 @@ func (r *registered) take(b []byte, read func([]byte) (int, error)) (int, error)
 		r.unread = r.unread[n:]
 		return n, nil
 	}
-	n, err := read(b)
-	if n > len(r.prefix) { // a prefix on its own is left to the matcher
-		n = copy(b, bytes.TrimPrefix(b[:n], r.prefix))
+	for {
+		n, err := read(b)
+		if rest := bytes.TrimPrefix(b[:n], r.prefix); len(rest) > 0 || n == 0 || err != nil {
+			return copy(b, rest), err
+		}
 	}
-	return n, err
 }

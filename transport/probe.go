@@ -3,9 +3,11 @@ package transport
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/match"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 func (c *call) canProbe() bool {
@@ -23,14 +25,14 @@ func (c *call) canProbe() bool {
 func (c *call) clearDoubt(ctx context.Context) (s step, cleared bool) {
 	m := c.link.matcher
 	for {
-		until, doubt := m.Doubt(c.req, c.id, c.now)
+		doubt, inDoubt := m.Doubt(c.req, c.id, c.now)
 		switch {
-		case !doubt:
+		case !inDoubt:
+			c.waitUntil = time.Time{}
 			return s, true
-		case c.canProbe() && !c.probeIgnored && (c.unitLives || !m.IgnoresProbes(c.req.Unit)):
-		case c.mustWait():
-			// Another call's reply may settle the matter sooner, so look again.
-			return step{again: true, pause: min(until.Sub(c.now)+time.Nanosecond, c.timeout/5)}, false
+		case !doubt.Elsewhere && c.canProbe() && !c.probeIgnored && (c.unitLives || !m.IgnoresProbes(c.req)):
+		case c.mustWait(doubt):
+			return c.waitOut(doubt), false
 		default:
 			c.probeIgnored = true // a retry must not add a probe to its timeouts
 			return s, true
@@ -59,11 +61,25 @@ func (c *call) clearDoubt(ctx context.Context) (s step, cleared bool) {
 // mustWait reports whether a request that stays in doubt waits until the owed
 // replies have expired. A write does not: switching off must go out. Nor does a
 // read to a unit that seems dead, where a timeout is the quicker answer.
-func (c *call) mustWait() bool {
+func (c *call) mustWait(doubt match.Doubt) bool {
 	if c.req.Function.IsRead() {
-		return c.unitLives || !c.link.probe
+		return c.unitLives || !c.link.probe || doubt.Elsewhere
 	}
 	return !match.HasAddress(c.req)
+}
+
+// waitOut waits for the replies that were owed when it began. Other calls can
+// add to them for ever, so finding more of them then costs an attempt.
+func (c *call) waitOut(doubt match.Doubt) step {
+	if c.waitUntil.IsZero() {
+		c.waitUntil = doubt.Until
+	}
+	if c.now.After(c.waitUntil) {
+		c.waitUntil = time.Time{}
+		return c.retry(fmt.Errorf("%w to other requests, whose late replies could pass for this one's", modbus.ErrTimeout))
+	}
+	// Another call's reply may settle the matter sooner, so look again.
+	return step{again: true, pause: min(earlier(doubt.Until, c.waitUntil).Sub(c.now)+time.Nanosecond, c.timeout/5)}
 }
 
 // startOver makes the call's own unanswered attempts count as another's. They

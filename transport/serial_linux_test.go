@@ -184,7 +184,7 @@ func TestDescriptorsFrom1024Up(t *testing.T) {
 		if fd, err = syscall.Open(os.DevNull, syscall.O_RDONLY|syscall.O_CLOEXEC, 0); err != nil {
 			t.Skipf("this process cannot have 1024 descriptors: %v", err)
 		}
-		defer syscall.Close(fd) //nolint:errcheck // only a placeholder
+		defer syscall.Close(fd) // only a placeholder
 	}
 	wantRegister(t, open(t, "rtu://"+term.Path+"?timeout=1m"), 5, 5)
 }

@@ -9,26 +9,39 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// Doubt reports whether the reply to req would look like one that another call
-// is still owed, and until when.
-func (m *Matcher) Doubt(req modbus.Request, call Call, now time.Time) (until time.Time, doubt bool) {
-	m.owed.expire(now)
-	if len(m.owed) == 0 || m.ByID() || req.Broadcast {
-		return until, false
-	}
-	next := newDebt(Attempt{Request: req}, 0, 0)
-	for i, d := range m.owed {
-		if d.shape == next.shape && (d.call != call || d.probe) && !m.owed.repeatsFrom(i, next) && d.expires.After(until) {
-			until, doubt = d.expires, true
-		}
-	}
-	return until, doubt
+// A Doubt is that a request's reply would look like one that another call is
+// still owed.
+type Doubt struct {
+	Until time.Time
+
+	// Elsewhere says that another device owes it, which no probe can change.
+	Elsewhere bool
 }
 
-// IgnoresProbes reports whether unit has been silent since a probe went to it.
-// It is probably dead, and another probe would only add a timeout.
-func (m *Matcher) IgnoresProbes(unit uint8) bool {
-	return slices.ContainsFunc(m.owed, func(d debt) bool { return d.unit == unit && d.probe && !d.outlived })
+// Doubt reports whether req is in doubt.
+func (m *Matcher) Doubt(req modbus.Request, call Call, now time.Time) (doubt Doubt, ok bool) {
+	m.owed.expire(now)
+	if len(m.owed) == 0 || m.ByID() || req.Broadcast {
+		return doubt, false
+	}
+	next := m.newDebt(Attempt{Request: req}, 0, 0)
+	for _, d := range m.owed {
+		if d.shape != next.shape || d.call == call && !d.probe || d.standsFor(&next) {
+			continue
+		}
+		ok, doubt.Elsewhere = true, doubt.Elsewhere || d.device != next.device
+		if d.expires.After(doubt.Until) {
+			doubt.Until = d.expires
+		}
+	}
+	return doubt, ok
+}
+
+// IgnoresProbes reports whether req's device has been silent since a probe went
+// to it. It is probably dead, and another probe would only add a timeout.
+func (m *Matcher) IgnoresProbes(req modbus.Request) bool {
+	to := deviceOf(req)
+	return slices.ContainsFunc(m.owed, func(d debt) bool { return d.device == to && d.probe && !d.outlived })
 }
 
 // maxProbeBytes keeps a probe that has to be longer than its read inside a
@@ -52,7 +65,7 @@ func (m *Matcher) Probe(req modbus.Request) (modbus.Request, bool) {
 	probe := req
 	switch {
 	case req.Function.IsRead():
-		size = int(shapeOf(req).head[0])
+		size = int(m.shapeOf(req).head[0])
 	case pdu.OnBits(req.Function):
 		probe.Function = modbus.FuncReadCoils
 	default:
@@ -60,7 +73,7 @@ func (m *Matcher) Probe(req modbus.Request) (modbus.Request, bool) {
 	}
 	for _, n := range probeCounts(probe.Function, size) {
 		probe.Data = pdu.ReadData(min(addr, -n), n) // -n is the last address that n items fit
-		s := shapeOf(probe)
+		s := m.shapeOf(probe)
 		if !slices.ContainsFunc(m.owed, func(d debt) bool { return d.shape == s }) {
 			return probe, true
 		}

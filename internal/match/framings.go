@@ -2,6 +2,7 @@ package match
 
 import (
 	"encoding/binary"
+	"slices"
 	"strings"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -18,6 +19,14 @@ func (m *Matcher) mayBeOwed(body []byte, at uint64) bool {
 		}
 	}
 	return false
+}
+
+// mayBeOwedID reports whether b, the start of a TCP header, can have the id of a
+// reply that is owed.
+func (m *Matcher) mayBeOwedID(b []byte) bool {
+	return slices.ContainsFunc(m.owed, func(d debt) bool {
+		return m.AnyID || startAlike(b, []byte{byte(d.id >> 8), byte(d.id)})
+	})
 }
 
 func partial(owed bool) sighting {
@@ -86,7 +95,7 @@ func (m *Matcher) lookASCII(b []byte, at uint64) sighting {
 	}
 	tail, size := b[end:min(end+2, len(b))], end+2
 	switch {
-	case size > frame.MaxASCII, !strings.HasPrefix("\r\n", string(tail)):
+	case size > frame.MaxASCII, !startAlike(tail, []byte("\r\n")):
 		return sighting{}
 	case len(b) < size:
 		return partial(len(m.owed) > 0)
@@ -111,7 +120,7 @@ func (m *Matcher) lookTCP(b []byte, at uint64) sighting {
 		return sighting{}
 	}
 	if len(b) < data {
-		return sighting{blocker: partOfReply}
+		return sighting{blocker: partOfReply, owed: m.mayBeOwedID(b)}
 	}
 	msg := frame.Message{ID: binary.BigEndian.Uint16(b), Unit: b[unit], Function: modbus.Function(b[function])}
 	owed := m.owed.withID(msg.ID) >= 0

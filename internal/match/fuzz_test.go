@@ -83,7 +83,7 @@ func FuzzMatcher(f *testing.F) {
 // matchMarker recognises four bytes that start with AA BB.
 func matchMarker(b []byte) int {
 	switch {
-	case !bytes.HasPrefix([]byte{0xAA, 0xBB}, b[:min(2, len(b))]):
+	case !startAlike(b, []byte{0xAA, 0xBB}):
 		return 0
 	case len(b) < 4:
 		return modbus.NeedMore

@@ -21,8 +21,11 @@ type shape struct {
 	headLen int
 }
 
-func shapeOf(req modbus.Request) shape {
+func (m *Matcher) shapeOf(req modbus.Request) shape {
 	s := shape{unit: req.Unit, fn: req.Function}
+	if m.AnyID && m.AnyUnit {
+		s.unit = 0 // nothing in a reply tells the units apart
+	}
 	switch {
 	case req.Function.IsRead():
 		if op, refusal := pdu.Parse(req.Function, req.Data); refusal == 0 {
@@ -44,23 +47,38 @@ func (s shape) begins(fn modbus.Function, data []byte) bool {
 	return fn == s.fn && bytes.Equal(data[:n], s.head[:n])
 }
 
-// A debt is a reply that a unit still owes.
+// A device is what answers in order. Two whose replies name the same unit, as
+// behind two radios, do not wait for each other.
+type device struct {
+	address uint8
+	prefix  string
+}
+
+func deviceOf(req modbus.Request) device { return device{req.Unit, string(req.Prefix)} }
+
+// A debt is a reply that a device still owes.
 type debt struct {
 	shape
+	device  device
 	id      uint16
 	call    Call
 	probe   bool
 	from    uint64 // the reply cannot start before this position in the stream
 	expires time.Time
-	write   string // the whole request, unless it is a read
+	write   string // the request's data, unless it is a read
+	echo    []byte // as sent, if another request followed before its echo came
 
-	outlived bool // the unit has been heard since this was sent
+	outlived    bool // the device has been heard since this was sent
+	overwritten bool // another write has followed this one
 }
 
-func newDebt(a Attempt, id uint16, from uint64) debt {
-	d := debt{shape: shapeOf(a.Request), id: id, call: a.Call, probe: a.Probe, from: from, expires: a.Expires}
+func (m *Matcher) newDebt(a Attempt, id uint16, from uint64) debt {
+	d := debt{
+		shape: m.shapeOf(a.Request), device: deviceOf(a.Request),
+		id: id, call: a.Call, probe: a.Probe, from: from, expires: a.Expires,
+	}
 	if !d.fn.IsRead() {
-		d.write = string(a.Request.Prefix) + string(a.Request.Data)
+		d.write = string(a.Request.Data)
 	}
 	return d
 }
@@ -85,13 +103,13 @@ func (l *ledger) expire(now time.Time) {
 
 func (l *ledger) remove(i int) { *l = slices.Delete(*l, i, i+1) }
 
-// settleThrough strikes out debt i and its unit's older ones: units answer in
-// order, so those will never be paid.
+// settleThrough strikes out debt i and its device's older ones, which will
+// never be paid.
 func (l *ledger) settleThrough(i int) {
-	unit, kept := (*l)[i].unit, (*l)[:0]
+	payer, kept := (*l)[i].device, (*l)[:0]
 	for j, d := range *l {
-		if d.unit != unit || j > i {
-			d.outlived = d.outlived || d.unit == unit
+		if d.device != payer || j > i {
+			d.outlived = d.outlived || d.device == payer
 			kept = append(kept, d)
 		}
 	}
@@ -126,14 +144,24 @@ func (l ledger) fitsAnother(msg frame.Message, at uint64, call Call) bool {
 	return false
 }
 
-// repeatsFrom reports whether debt i and every later write to its unit are the
-// very write d. A confirmation of any of them then shows that the device holds
-// what d asks for.
-func (l ledger) repeatsFrom(i int, d debt) bool {
-	if d.headLen != len(d.head) || l[i].shape != d.shape {
-		return false
+// contested reports whether msg, which fits debt i, could come from another
+// device too.
+func (l ledger) contested(i int, msg frame.Message, at uint64) bool {
+	return slices.ContainsFunc(l[i+1:], func(d debt) bool { return d.device != l[i].device && d.fits(msg, at) })
+}
+
+// standsFor reports whether d is the very write next, and the latest. Its
+// confirmation then shows that the device holds what next asks for.
+func (d *debt) standsFor(next *debt) bool {
+	return d.headLen == len(d.head) && !d.overwritten && d.shape == next.shape && d.device == next.device && d.write == next.write
+}
+
+// overwrite notes that next has gone out, or with nil a write that may reach
+// any device.
+func (l ledger) overwrite(next *debt) {
+	for i := range l {
+		if d := &l[i]; next == nil || d.unit == next.unit && !d.standsFor(next) {
+			d.overwritten = true
+		}
 	}
-	return !slices.ContainsFunc(l[i:], func(other debt) bool {
-		return other.unit == d.unit && !other.fn.IsRead() && (other.fn != d.fn || other.write != d.write)
-	})
 }

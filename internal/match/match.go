@@ -86,16 +86,46 @@ type Attempt struct {
 func (m *Matcher) Begin(a Attempt, now time.Time) []byte {
 	m.End(now)
 	req := a.Request
-	id := m.nextID()
-	wire := append(m.echo.sent[:0], req.Prefix...)
-	wire = m.Framing.Append(wire, frame.Message{ID: id, Unit: req.Unit, Function: req.Function, Data: req.Data})
-	m.expectEcho(wire, m.Echo != EchoOff)
-	m.wait = wait{}
-	if !req.Broadcast {
-		m.wait = wait{open: true, debt: newDebt(a, id, m.position())}
-		m.owed = append(m.owed, m.wait.debt)
+	m.keepEchoDue()
+	if len(m.owed) >= maxOwed && m.ByID() {
+		m.owed.remove(0) // its id is not used again for a whole round
 	}
+	id := m.nextID()
+	wire := m.appendRequest(m.echo.sent[:0], req, id)
+	m.expectEcho(wire, len(req.Prefix), id, m.Echo != EchoOff)
+	if req.Broadcast {
+		m.wait = wait{}
+		m.owed.overwrite(nil)
+		return wire
+	}
+	m.wait = wait{open: true, debt: m.newDebt(a, id, m.position())}
+	if !req.Function.IsRead() {
+		m.owed.overwrite(&m.wait.debt)
+	}
+	m.owed = append(m.owed, m.wait.debt)
 	return wire
+}
+
+// maxOwed keeps calls that are cancelled in quick succession from using up the ids.
+const maxOwed = 1024
+
+// Aside returns the bytes to send for a read that goes out behind the matcher's
+// back. Its id is one that Begin never uses.
+func (c *Config) Aside(read modbus.Request) []byte { return c.appendRequest(nil, read, 0) }
+
+// Owe notes that Aside's bytes for read have been sent, and that whatever is fed
+// from now on came after them.
+func (m *Matcher) Owe(read modbus.Request, expires time.Time) {
+	m.keepEchoDue()
+	d := m.newDebt(Attempt{Request: read, Expires: expires}, 0, m.position())
+	if m.echo.state != EchoOff {
+		d.echo = m.Aside(read)
+	}
+	m.owed = append(m.owed, d)
+}
+
+func (c *Config) appendRequest(b []byte, req modbus.Request, id uint16) []byte {
+	return c.Framing.Append(append(b, req.Prefix...), frame.Message{ID: id, Unit: req.Unit, Function: req.Function, Data: req.Data})
 }
 
 // BeginRaw notes bytes that are sent with no framing. A copy of them is taken
@@ -103,7 +133,9 @@ func (m *Matcher) Begin(a Attempt, now time.Time) []byte {
 // in kind.
 func (m *Matcher) BeginRaw(data []byte, now time.Time) {
 	m.End(now)
-	m.expectEcho(append(m.echo.sent[:0], data...), m.echo.state == EchoOn)
+	m.keepEchoDue()
+	m.expectEcho(append(m.echo.sent[:0], data...), 0, 0, m.echo.state == EchoOn)
+	m.owed.overwrite(nil)
 }
 
 // Feed takes bytes from the line.

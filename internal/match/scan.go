@@ -18,6 +18,7 @@ type sighting struct {
 	owed     bool // it is, or may become, a reply that is owed
 	corrupt  int  // the length of a would-be reply that fails its checksum
 	doubtful bool // an echo that may be the reply
+	echoOf   int  // the index of an echo's debt, or past the last for what was sent latest
 }
 
 type kind uint8
@@ -176,7 +177,7 @@ func (m *Matcher) take(s sighting) {
 		}
 	case echoKind:
 		fate = Echoed
-		m.takeEcho(s.doubtful)
+		m.takeEcho(s)
 	case eventKind:
 		fate = Event
 		m.Subscribers.Deliver(raw)

@@ -21,6 +21,9 @@ func (m *Matcher) settle(msg frame.Message, raw []byte, at uint64) Fate {
 		}
 		return Stray
 	}
+	if m.owed.contested(i, m.creditTo(msg), at) {
+		return m.dropLate(msg, at) // and every debt stands, since any may be the unpaid one
+	}
 	paid := m.owed[i]
 	ours := m.answersCall(i, msg, at)
 	m.owed.settleThrough(i)
@@ -30,17 +33,21 @@ func (m *Matcher) settle(msg frame.Message, raw []byte, at uint64) Fate {
 	switch {
 	case ours:
 		w.answer(msg)
-	case w.open && w.probe && paid.unit == w.unit && (paid.id == w.id || msg.Function == w.fn|modbus.ExceptionBit):
+	case w.open && w.probe && paid.device == w.device && (paid.id == w.id || msg.Function == w.fn|modbus.ExceptionBit):
 		// An exception may be an older request's, but far more often it is the
 		// probe's own, and then nothing else is coming.
 		w.close(Probed)
 	default:
-		if w.open && w.fits(m.creditTo(msg), at) {
-			w.ambiguous, w.ambiguousException = describe(msg), msg.Function.IsException()
-		}
-		return Late
+		return m.dropLate(msg, at)
 	}
 	return Reply
+}
+
+func (m *Matcher) dropLate(msg frame.Message, at uint64) Fate {
+	if w := &m.wait; w.open && w.fits(m.creditTo(msg), at) {
+		w.ambiguous, w.ambiguousException = describe(msg), msg.Function.IsException()
+	}
+	return Late
 }
 
 // answersCall reports whether msg, which pays debt i, is an answer for the call
@@ -56,7 +63,7 @@ func (m *Matcher) answersCall(i int, msg frame.Message, at uint64) bool {
 		// That attempt may have been lost, and another call sent since.
 		return !m.owed.fitsAnother(m.creditTo(msg), at, w.call)
 	}
-	return !w.probe && !msg.Function.IsException() && m.owed.repeatsFrom(i, w.debt)
+	return !w.probe && !msg.Function.IsException() && paid.standsFor(&w.debt)
 }
 
 func (m *Matcher) settleByID(msg frame.Message, at uint64) Fate {

@@ -52,6 +52,8 @@ func directOver(conn pollable, datagrams bool) (*direct, bool) {
 	return d, true
 }
 
+func (*direct) Flush() error { return nil }
+
 func (d *direct) Poll(p []byte) (int, error) {
 	d.p = p
 	// Control, unlike Read, does not mind a deadline that has passed.

@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -21,6 +22,9 @@ type pumped struct {
 	rest    []byte // of a chunk that was only partly read
 	close   func() error
 
+	unwritten atomic.Int32  // chunks that the connection has yet to take
+	wrote     chan struct{} // signalled when it has taken one
+
 	failOnce sync.Once
 	failed   chan struct{}
 	err      error // why; set before failed is closed
@@ -32,7 +36,7 @@ type pumped struct {
 
 func newPumped(conn io.ReadWriteCloser) *pumped {
 	p := &pumped{
-		in: make(chan []byte, queued), out: make(chan []byte, queued),
+		in: make(chan []byte, queued), out: make(chan []byte, queued), wrote: make(chan struct{}, 1),
 		close: sync.OnceValue(conn.Close), failed: make(chan struct{}), moved: make(chan struct{}, 1),
 	}
 	go p.pumpIn(conn)
@@ -52,6 +56,11 @@ func (p *pumped) pumpIn(conn io.Reader) {
 		}
 		if err != nil {
 			p.fail(err)
+		} else if n == 0 {
+			select { // some serial libraries answer so, at once and for ever
+			case <-time.After(time.Millisecond):
+			case <-p.failed:
+			}
 		}
 		if p.failure() != nil {
 			return
@@ -67,6 +76,8 @@ func (p *pumped) pumpOut(conn io.Writer) {
 				p.fail(err)
 				return
 			}
+			p.unwritten.Add(-1)
+			signal(p.wrote)
 		case <-p.failed:
 			return
 		}
@@ -122,6 +133,7 @@ func (p *pumped) Write(b []byte) (int, error) {
 	for p.failure() == nil {
 		select {
 		case p.out <- bytes.Clone(b):
+			p.unwritten.Add(1)
 			return len(b), nil
 		case <-p.failed:
 		case <-p.moved:
@@ -130,6 +142,29 @@ func (p *pumped) Write(b []byte) (int, error) {
 		}
 	}
 	return 0, p.err
+}
+
+func (p *pumped) Flush() error {
+	for p.unwritten.Load() > 0 {
+		if err := p.failure(); err != nil {
+			return err
+		}
+		select {
+		case <-p.wrote:
+		case <-p.failed:
+		case <-p.moved:
+		case <-p.expiry():
+			return os.ErrDeadlineExceeded
+		}
+	}
+	return nil
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }
 
 func (p *pumped) expiry() <-chan time.Time {
@@ -145,10 +180,7 @@ func (p *pumped) SetDeadline(t time.Time) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.deadline = t
-	select {
-	case p.moved <- struct{}{}:
-	default:
-	}
+	signal(p.moved)
 	return nil
 }
 

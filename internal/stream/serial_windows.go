@@ -110,6 +110,8 @@ func (c *comPort) Write(p []byte) (int, error) {
 	return n, err
 }
 
+func (*comPort) Flush() error { return nil }
+
 func (c *comPort) transfer(op func(windows.Handle, []byte, *uint32, *windows.Overlapped) error, p []byte, timeouts *windows.CommTimeouts) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

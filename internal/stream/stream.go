@@ -17,6 +17,9 @@ type Stream interface {
 
 	// Poll is Read without the wait: it returns 0 if nothing has arrived.
 	Poll(p []byte) (int, error)
+
+	// Flush waits until the connection has taken all that was written.
+	Flush() error
 }
 
 // New returns conn as a Stream, which then owns it.
