@@ -24,6 +24,9 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      - path: example_test\.go # log.Fatal is how Go's examples handle an error
+        text: exitAfterDefer
 
 formatters:
   enable:

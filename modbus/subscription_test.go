@@ -29,7 +29,7 @@ func (s *source) Notify(_ modbus.Matcher, deliver func([]byte, error)) (func(), 
 func (s *source) send(first, last byte) (texts []string) {
 	for b := first; b <= last; b++ {
 		s.deliver([]byte{b}, nil)
-		texts = append(texts, fmt.Sprint([]byte{b}))
+		texts = append(texts, fmt.Sprintf("%d", []byte{b}))
 	}
 	return texts
 }
@@ -47,7 +47,7 @@ func subscribe(t *testing.T) (*source, *modbus.Subscription) {
 // collect returns up to n frames and errors, as text.
 func collect(ctx context.Context, sub *modbus.Subscription, n int) (texts []string) {
 	for frame, err := range sub.Frames(ctx) {
-		text := fmt.Sprint(frame)
+		text := fmt.Sprintf("%d", frame)
 		if err != nil {
 			text = err.Error()
 		}
