@@ -71,9 +71,17 @@ func TestLineSettings(t *testing.T) {
 		"baud=115200&parity=even": {115200, 0},
 	} {
 		term := newTerminal(t)
-		open(t, "rtu://"+term.Path+"?"+query)
+		link, err := transport.Open("rtu://" + term.Path + "?" + query)
+		if errors.Is(err, unix.ENOSYS) && runtime.GOARCH == "arm" {
+			t.Logf("%q is left out: QEMU sets only the standard rates", query)
+			continue
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer link.Close()
 		var flags uint32
-		err := termios.Control(term.File, func(fd int) error {
+		err = termios.Control(term.File, func(fd int) error {
 			settings, err := unix.IoctlGetTermios(fd, unix.TCGETS)
 			flags = settings.Cflag & (unix.CSTOPB | unix.PARODD)
 			return err

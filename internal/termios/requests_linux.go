@@ -5,4 +5,4 @@ package termios
 import "golang.org/x/sys/unix"
 
 // Only the second edition of these requests carries the baud rate as a number.
-const getRequest, setRequest = unix.TCGETS2, unix.TCSETS2
+const getAnyRate, setAnyRate = unix.TCGETS2, unix.TCSETS2

@@ -4,4 +4,4 @@ package termios
 
 import "golang.org/x/sys/unix"
 
-const getRequest, setRequest = unix.TCGETS, unix.TCSETS
+const getAnyRate, setAnyRate = unix.TCGETS, unix.TCSETS

@@ -7,7 +7,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const getRequest, setRequest = unix.TIOCGETA, unix.TIOCSETA
+func requestsFor(int) (get, set uint) { return unix.TIOCGETA, unix.TIOCSETA }
+
+func getBaud(fd int) (int, error) {
+	t, err := unix.IoctlGetTermios(fd, unix.TIOCGETA)
+	return int(t.Ospeed), err
+}
 
 func setBaud(t *unix.Termios, baud int) { t.Ispeed, t.Ospeed = uint64(baud), uint64(baud) }
 

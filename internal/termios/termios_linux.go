@@ -14,6 +14,29 @@ var standardRates = map[int]uint32{
 	19200: unix.B19200, 38400: unix.B38400, 57600: unix.B57600, 115200: unix.B115200, 230400: unix.B230400,
 }
 
+// requestsFor keeps to the old requests where they will do: emulators and
+// sandboxes may have no others.
+func requestsFor(baud int) (get, set uint) {
+	if _, standard := standardRates[baud]; standard {
+		return unix.TCGETS, unix.TCSETS
+	}
+	return getAnyRate, setAnyRate
+}
+
+func getBaud(fd int) (int, error) {
+	t, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	if err != nil {
+		return 0, err
+	}
+	for baud, code := range standardRates {
+		if t.Cflag&unix.CBAUD == code {
+			return baud, nil
+		}
+	}
+	t, err = unix.IoctlGetTermios(fd, getAnyRate)
+	return int(t.Ospeed), err
+}
+
 func setBaud(t *unix.Termios, baud int) {
 	t.Cflag |= cmp.Or(standardRates[baud], unix.BOTHER)
 	t.Ispeed, t.Ospeed = uint32(baud), uint32(baud)

@@ -26,7 +26,7 @@ func Control(file *os.File, f func(fd int) error) error {
 // Configure sets file to the line's format, with no flow control, and makes it
 // pass bytes unchanged.
 func Configure(file *os.File, line modbus.Serial) error {
-	return edit(file, func(t *unix.Termios) {
+	return edit(file, line.Baud, func(t *unix.Termios) {
 		t.Iflag, t.Oflag, t.Lflag = 0, 0, 0
 		t.Cflag = unix.CREAD | unix.CLOCAL | unix.CS8
 		if line.DataBits == 7 {
@@ -51,22 +51,20 @@ func Configure(file *os.File, line modbus.Serial) error {
 // Baud returns file's baud rate.
 func Baud(file *os.File) (baud int, err error) {
 	err = Control(file, func(fd int) error {
-		t, err := unix.IoctlGetTermios(fd, getRequest)
-		if err == nil {
-			baud = int(t.Ospeed)
-		}
+		baud, err = getBaud(fd)
 		return err
 	})
 	return baud, err
 }
 
-func edit(file *os.File, change func(*unix.Termios)) error {
+func edit(file *os.File, baud int, change func(*unix.Termios)) error {
+	get, set := requestsFor(baud)
 	return Control(file, func(fd int) error {
-		t, err := unix.IoctlGetTermios(fd, getRequest)
+		t, err := unix.IoctlGetTermios(fd, get)
 		if err != nil {
 			return err
 		}
 		change(t)
-		return unix.IoctlSetTermios(fd, setRequest, t)
+		return unix.IoctlSetTermios(fd, set, t)
 	})
 }
