@@ -3,6 +3,7 @@ package transport_test
 import (
 	"bufio"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -157,6 +158,22 @@ func TestUnplugAndReplug(t *testing.T) {
 
 	plugIn(t, path)
 	wantRegister(t, link, 2, 2)
+}
+
+func TestReplugMayBringAnAdapterThatEchoes(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "ttyUSB0")
+	term := plugIn(t, path)
+	link := open(t, "rtu://"+path+"?timeout=1m")
+	wantRegister(t, link, 1, 1) // shows that this adapter does not
+	unplug(t, path, term)
+
+	echoing := newTerminal(t)
+	if err := os.Symlink(echoing.Path, path); err != nil {
+		t.Fatal(err)
+	}
+	go func() { _, _ = io.Copy(echoing, echoing) }()
+	err := modbus.NewClient(link, 1, modbus.WithTimeout(300*time.Millisecond)).WriteRegister(t.Context(), 1, 3)
+	wantErrors(t, err, modbus.ErrOutcomeUnknown)
 }
 
 func TestSubscribersOutliveAReplug(t *testing.T) {
