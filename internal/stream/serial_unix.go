@@ -20,10 +20,11 @@ import (
 func OpenSerial(path string, line modbus.Serial, rs485 bool) (Stream, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err == nil {
-		var port Stream
-		if port, err = setUp(file, line, rs485); err == nil {
-			return port, nil
+		var s Stream
+		if s, err = setUp(file, line, rs485); err == nil {
+			return s, nil
 		}
+		_ = termios.Control(file, unlock)
 		_ = file.Close()
 	}
 	return nil, explain(path, err)
@@ -42,16 +43,31 @@ func setUp(file *os.File, line modbus.Serial, rs485 bool) (Stream, error) {
 			return nil, fmt.Errorf("no kernel RS-485 mode (%s): USB adapters switch direction by themselves, so leave out rs485=on", err.Error())
 		}
 	}
-	port, ok := directOver(file, false)
+	d, ok := directOver(file, false)
 	if !ok {
 		return nil, unix.ENOTTY
 	}
 	if isPseudoTerminal(file.Name()) {
-		return port, nil
+		return port{d}, nil
 	}
 	// Locks keep out only programs that look for them.
-	return port, termios.Control(file, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCEXCL, 0) })
+	return port{d}, termios.Control(file, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCEXCL, 0) })
 }
+
+// A port is a serial port that has been locked.
+type port struct{ *direct }
+
+// Close does not leave unlocking to the kernel: a child process that is being
+// started holds a copy of the descriptor, and would keep the port busy.
+func (p port) Close() error {
+	_ = p.raw.Control(func(fd uintptr) {
+		_ = unix.IoctlSetInt(int(fd), unix.TIOCNXCL, 0) // the port may be gone
+		_ = unlock(int(fd))
+	})
+	return p.direct.Close()
+}
+
+func unlock(fd int) error { return unix.Flock(fd, unix.LOCK_UN) }
 
 // isPseudoTerminal spots the ports on which exclusive mode would outlive us,
 // because their other end stays open.
