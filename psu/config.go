@@ -29,7 +29,8 @@ type Config struct {
 	// TemperatureUnit is what the display shows. Changing it also rewrites the
 	// offsets and every group's temperature limits, so that they mean the same.
 	// Meanwhile, and after a failure half way, a limit may be lower than it was
-	// but never higher. So the change is refused while the output is on.
+	// but never higher. So the change is refused while the output is on, or may
+	// come back on after [TripLowInput].
 	TemperatureUnit TemperatureUnit `json:"temperature_unit"`
 
 	// The corrections to the internal and the probe's temperature, up to ±10 °C.
@@ -131,6 +132,9 @@ func (d *Device) SetConstantPower(ctx context.Context, w units.Watts) error {
 		if _, err := s.regConstantPower().Encode(w); err != nil {
 			return err
 		}
+		if err := s.ceilings.admitConstantPower(); err != nil && w != 0 {
+			return err
+		}
 		return s.updateConfig(ctx, func(c *Config) error {
 			if c.ConstantPowerOn = w != 0; c.ConstantPowerOn {
 				c.ConstantPower = w
@@ -189,11 +193,23 @@ func (s supply) updateConfig(ctx context.Context, edit func(*Config) error) erro
 }
 
 func (s supply) planConfig(ctx context.Context, edit func(*Config) error) (Config, []write, error) {
-	held, image, err := s.readConfig(ctx)
+	held, _, err := s.readConfig(ctx)
 	if err != nil {
 		return Config{}, nil, err
 	}
 	want, err := regmap.Edit(held, edit)
+	if err != nil {
+		return Config{}, nil, err
+	}
+	// The caller's edit function may have waited for a person.
+	now, image, err := s.readConfig(ctx)
+	if err != nil {
+		return Config{}, nil, err
+	}
+	if now != held {
+		return Config{}, nil, errors.New("the settings changed during the call: try again")
+	}
+	state, err := switchTable.Decode(image)
 	if err != nil {
 		return Config{}, nil, err
 	}
@@ -205,7 +221,7 @@ func (s supply) planConfig(ctx context.Context, edit func(*Config) error) (Confi
 	if err != nil {
 		return Config{}, nil, err
 	}
-	return result, writes, s.admitConfig(ctx, held, result, image[regOutputOn.Addr] != 0)
+	return result, writes, s.admitConfig(ctx, held, result, state)
 }
 
 func (s supply) configWrites(ctx context.Context, held, want Config) ([]write, error) {
@@ -237,9 +253,14 @@ func (s supply) configWrites(ctx context.Context, held, want Config) ([]write, e
 }
 
 // admitConfig refuses what would trip the output, or take it past a ceiling.
-func (s supply) admitConfig(ctx context.Context, held, result Config, outputOn bool) error {
-	if outputOn && result.TemperatureUnit != held.TemperatureUnit {
+func (s supply) admitConfig(ctx context.Context, held, result Config, state panel) error {
+	mayComeBack := state.trip == TripLowInput
+	switch {
+	case result.TemperatureUnit == held.TemperatureUnit:
+	case state.outputOn:
 		return errs.Invalidf("%s: changing it can trip the supply: switch the output off first", regTemperatureUnit.Name)
+	case mayComeBack:
+		return errs.Invalidf("%s: the output may come back on while it changes: clear the %v trip first", regTemperatureUnit.Name, TripLowInput)
 	}
 	if result.ConstantPowerOn && (!held.ConstantPowerOn || result.ConstantPower != held.ConstantPower) {
 		if err := s.ceilings.admitConstantPower(); err != nil {
@@ -250,7 +271,7 @@ func (s supply) admitConfig(ctx context.Context, held, result Config, outputOn b
 	modes := func(c Config) Config {
 		return Config{MPPTOn: c.MPPTOn, MPPTRatio: c.MPPTRatio, ConstantPowerOn: c.ConstantPowerOn, ConstantPower: c.ConstantPower}
 	}
-	if outputOn && modes(result) != modes(held) {
+	if (state.outputOn || mayComeBack) && modes(result) != modes(held) {
 		return s.admitLiveSetPoints(ctx)
 	}
 	return nil

@@ -19,6 +19,10 @@ type view struct {
 	group int
 	held  Group
 
+	// anySetPoints lets the knob turn during a call that leaves them alone.
+	anySetPoints bool
+
+	setPointsAddr              uint16
 	image                      regmap.Image
 	setPoints, limits, powerOn settings[Group]
 }
@@ -37,7 +41,7 @@ func (s supply) setPointSettings(base uint16) settings[Group] {
 // view reads a group, taking its set points from the registers at setPoints.
 func (s supply) view(ctx context.Context, p panel, group int, setPoints uint16) (view, error) {
 	v := view{
-		panel: p, group: group, image: regmap.Image{},
+		panel: p, group: group, setPointsAddr: setPoints, image: regmap.Image{},
 		setPoints: s.setPointSettings(setPoints),
 		limits:    s.limitRegisters(group, p.unit).settings(),
 		powerOn:   settings[Group]{bind(regOutputAtPowerOn(group), func(g *Group) *bool { return &g.OutputAtPowerOn })},
@@ -65,7 +69,9 @@ func (s supply) viewInForce(ctx context.Context) (view, error) {
 	if err != nil {
 		return view{}, err
 	}
-	return s.view(ctx, p, p.group, groupAddr(p.group))
+	v, err := s.view(ctx, p, p.group, groupAddr(p.group))
+	v.anySetPoints = true
+	return v, err
 }
 
 // viewLive is viewInForce with the live set points in place of the stored ones.
@@ -129,15 +135,17 @@ func (p plan) checkOverVoltage() error {
 
 // carryOut writes p, and returns the panel as it is afterwards.
 func (s supply) carryOut(ctx context.Context, p plan) (panel, error) {
-	if len(p.writes()) == 0 {
+	// The caller's edit function may have waited for a person.
+	now, held, err := s.reread(ctx, p)
+	switch {
+	case err != nil:
+		return panel{}, err
+	case held != p.held:
+		return panel{}, fmt.Errorf("the values of group %d changed during the call: try again", p.group)
+	case len(p.writes()) == 0:
 		return p.panel, nil
 	}
-	// The caller's edit function may have waited for a person.
-	now, err := s.samePanel(ctx, p)
-	if err == nil {
-		err = p.checkStaysOff(now.trip)
-	}
-	if err != nil {
+	if err := p.checkStaysOff(now.trip); err != nil {
 		return panel{}, err
 	}
 	var progress regmap.Progress
@@ -152,8 +160,25 @@ func (s supply) carryOut(ctx context.Context, p plan) (panel, error) {
 	if err := s.store(ctx, &progress, slices.Concat(p.middle, p.rising)...); err != nil {
 		return panel{}, err
 	}
-	after, err := s.samePanel(ctx, p)
+	after, held, err := s.reread(ctx, p)
+	if err == nil && held != p.result {
+		err = fmt.Errorf("%w: it holds %+v, not %+v", ErrNotHeld, held, p.result)
+	}
 	return after, progress.Check("read back", err)
+}
+
+// reread returns the panel and p's group as they are now. The panel alone does
+// not show a turn of the knob, or a recall that copies.
+func (s supply) reread(ctx context.Context, p plan) (panel, Group, error) {
+	now, err := s.samePanel(ctx, p)
+	if err != nil {
+		return now, Group{}, err
+	}
+	v, err := s.view(ctx, now, p.group, p.setPointsAddr)
+	if p.anySetPoints {
+		v.held.Voltage, v.held.Current = p.held.Voltage, p.held.Current
+	}
+	return now, v.held, err
 }
 
 // samePanel reads the panel, and fails if p no longer means what it did.

@@ -39,8 +39,9 @@ func (d *Device) ReadOperatingPoint(ctx context.Context) (OperatingPoint, error)
 //
 // The order is such that no step trips or overshoots: a set point that falls,
 // then the limits, then a set point that rises. Each write is read back before
-// the next, and one that the supply does not hold ends the call with
-// [ErrNotHeld]. If the load exceeds the new limits, the error is a [*TripError].
+// the next, and the whole point at the end: a value that the supply does not
+// hold ends the call with [ErrNotHeld]. If the load exceeds the new limits, the
+// error is a [*TripError].
 //
 // It refuses a voltage above the over-voltage limit, set points above the
 // caller's ceilings, and any point while constant power overrides the current.

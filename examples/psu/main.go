@@ -1,5 +1,6 @@
 // Psu sweeps the voltage on a load, and writes the current that it draws as CSV.
-// However it ends, it switches the output off.
+// However the sweep ends, it switches the output off. A bad flag, or a failure
+// to read the supply beforehand, leaves the supply as it was.
 //
 // With no flags it runs on a simulated supply with a 10 Ω load:
 //
