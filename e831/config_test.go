@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -34,13 +35,13 @@ func changedConfig() e831.Config {
 func TestUpdateConfigStoresEveryField(t *testing.T) {
 	module, d := simulated()
 	everything := edit(func(c *e831.Config) { *c = changedConfig() })
-	returns(t, changedConfig())(scriptedWrites(t, module).CheckConfig(t.Context(), everything))
-	must(t, d.UpdateConfig(t.Context(), everything))
-	returns(t, changedConfig())(d.ReadConfig(t.Context()))
-	returns(t, e831.RoleMaster)(d.ReadRole(t.Context()))
-	returns(t, e831.ReportsNetwork)(d.ReadInputReports(t.Context()))
-	returns(t, 1500*time.Millisecond)(d.ReadPulseTime(t.Context()))
-	must(t, scriptedWrites(t, module).UpdateConfig(t.Context(), everything))
+	expect.Value(t, changedConfig())(scriptedWrites(t, module).CheckConfig(t.Context(), everything))
+	expect.OK(t, d.UpdateConfig(t.Context(), everything))
+	expect.Value(t, changedConfig())(d.ReadConfig(t.Context()))
+	expect.Value(t, e831.RoleMaster)(d.ReadRole(t.Context()))
+	expect.Value(t, e831.ReportsNetwork)(d.ReadInputReports(t.Context()))
+	expect.Value(t, 1500*time.Millisecond)(d.ReadPulseTime(t.Context()))
+	expect.OK(t, scriptedWrites(t, module).UpdateConfig(t.Context(), everything))
 }
 
 func TestCodesThatNoFrameOfTheManualShows(t *testing.T) {
@@ -62,7 +63,7 @@ func TestCodesThatNoFrameOfTheManualShows(t *testing.T) {
 		{func(n *e831.Network) { n.Heartbeat.Target = e831.HeartbeatRS485 }, 0x013D, []uint16{1}},
 		{func(n *e831.Network) { n.KeepAlive.Idle = 0 }, 0x014F, []uint16{0, 5, 30}},
 	} {
-		must(t, e831.New(memory, 1).UpdateConfig(t.Context(), edit(func(c *e831.Config) { tt.change(&c.Network) })))
+		expect.OK(t, e831.New(memory, 1).UpdateConfig(t.Context(), edit(func(c *e831.Config) { tt.change(&c.Network) })))
 		got, err := modbus.NewClient(memory, 1).ReadHoldingRegisters(t.Context(), tt.register, uint16(len(tt.want)))
 		if err != nil || !slices.Equal(got, tt.want) {
 			t.Errorf("0x%04X holds %04X, %v; want %04X", tt.register, got, err, tt.want)
@@ -114,18 +115,18 @@ func TestUpdateConfigRefusesBeforeTheFirstWrite(t *testing.T) {
 			c.Role = e831.RoleMaster // a good change, which would be written first
 			change(&c.Network)
 		})
-		wantError(t, d.UpdateConfig(t.Context(), bad), modbus.ErrInvalid, want)
-		wantError(t, second(d.CheckConfig(t.Context(), bad)), modbus.ErrInvalid, want)
+		expect.Error(t, d.UpdateConfig(t.Context(), bad), modbus.ErrInvalid, want)
+		expect.Error(t, second(d.CheckConfig(t.Context(), bad)), modbus.ErrInvalid, want)
 	}
 }
 
 func TestAFailedEditWritesNothing(t *testing.T) {
 	d, declined := scriptedWrites(t, sim.NewE831(1)), errors.New("declined")
-	wantError(t, d.UpdateConfig(t.Context(), func(c *e831.Config) error {
+	expect.Error(t, d.UpdateConfig(t.Context(), func(c *e831.Config) error {
 		c.Role = e831.RoleMaster
 		return declined
 	}), declined, "update config")
-	wantError(t, d.UpdateConfig(t.Context(), nil), modbus.ErrInvalid, "nil")
+	expect.Error(t, d.UpdateConfig(t.Context(), nil), modbus.ErrInvalid, "nil")
 }
 
 func TestCheckConfigReturnsWhatTheModuleWouldHold(t *testing.T) {
@@ -133,8 +134,8 @@ func TestCheckConfigReturnsWhatTheModuleWouldHold(t *testing.T) {
 		c.Network.Heartbeat.Interval = 2600 * time.Millisecond
 		c.Network.IP.Address = addr("::ffff:192.168.4.7")
 	}))
-	returns(t, 3*time.Second)(c.Network.Heartbeat.Interval, err)
-	returns(t, addr("192.168.4.7"))(c.Network.IP.Address, err)
+	expect.Value(t, 3*time.Second)(c.Network.Heartbeat.Interval, err)
+	expect.Value(t, addr("192.168.4.7"))(c.Network.IP.Address, err)
 }
 
 func TestUpdateConfigSaysWhatWasApplied(t *testing.T) {
@@ -152,10 +153,10 @@ func TestUpdateConfigSaysWhatWasApplied(t *testing.T) {
 
 func TestNetworkChangesApplyOnRestart(t *testing.T) {
 	module, d := simulated()
-	must(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
-	returns(t, addr("192.168.4.101"))(module.IP(), nil)
-	must(t, d.RestartNetwork(t.Context()))
-	returns(t, addr("192.168.4.7"))(module.IP(), nil)
+	expect.OK(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
+	expect.Value(t, addr("192.168.4.101"))(module.IP(), nil)
+	expect.OK(t, d.RestartNetwork(t.Context()))
+	expect.Value(t, addr("192.168.4.7"))(module.IP(), nil)
 }
 
 func TestOddValuesOnTheModuleDoNotBlockOtherChanges(t *testing.T) {
@@ -169,10 +170,10 @@ func TestOddValuesOnTheModuleDoNotBlockOtherChanges(t *testing.T) {
 	d := e831.New(recorder, 1)
 
 	c, err := d.ReadConfig(t.Context())
-	returns(t, "unknown(9)")(c.Role.String(), err)
-	returns(t, "hex:D0C4")(c.Network.Heartbeat.Content.String(), err)
-	wantError(t, d.SetRole(t.Context(), c.Role), modbus.ErrInvalid, "unknown(9)")
-	must(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) { c.Network.Cloud = true })))
+	expect.Value(t, "unknown(9)")(c.Role.String(), err)
+	expect.Value(t, "hex:D0C4")(c.Network.Heartbeat.Content.String(), err)
+	expect.Error(t, d.SetRole(t.Context(), c.Role), modbus.ErrInvalid, "unknown(9)")
+	expect.OK(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) { c.Network.Cloud = true })))
 	if got := writes(recorder); !slices.Equal(got, []string{"06 01610001"}) {
 		t.Errorf("wrote %q", got)
 	}
@@ -188,7 +189,7 @@ func TestMeaninglessValuesAreBadReplies(t *testing.T) {
 	} {
 		memory := memoryCopy(t)
 		memory.SetHoldingRegisters(cell[0], cell[1])
-		wantError(t, second(e831.New(memory, 1).ReadConfig(t.Context())), modbus.ErrBadReply, want)
+		expect.Error(t, second(e831.New(memory, 1).ReadConfig(t.Context())), modbus.ErrBadReply, want)
 	}
 }
 
@@ -205,7 +206,7 @@ func TestIdentity(t *testing.T) {
 			t.Errorf("%v: got %+v, %v", n.Registration.Mode, id, err)
 		}
 	}
-	wantError(t, second(n.Identity(mac)), modbus.ErrInvalid, "network.registration.mode is off")
+	expect.Error(t, second(n.Identity(mac)), modbus.ErrInvalid, "network.registration.mode is off")
 	n.Registration.Mode = e831.RegistrationContentOnConnect
 	check("well", false, "")
 	n.Registration.Mode, n.Heartbeat.Interval = e831.RegistrationContentEveryPacket, time.Minute
@@ -214,5 +215,5 @@ func TestIdentity(t *testing.T) {
 	check("macmac", false, "beat")
 	n.Registration.Mode, n.Heartbeat.Target = e831.RegistrationMACEveryPacket, e831.HeartbeatRS485
 	check("macmac", true, "")
-	wantError(t, second(n.Identity(e831.MAC{})), modbus.ErrInvalid, "empty")
+	expect.Error(t, second(n.Identity(e831.MAC{})), modbus.ErrInvalid, "empty")
 }

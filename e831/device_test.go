@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -46,7 +47,7 @@ func TestBadArgumentsSendNothing(t *testing.T) {
 		"data_bits: 7 is not 8":                               d.SetSerial(ctx, modbus.Serial{Baud: 9600, DataBits: 7}),
 		"stop_bits: 2 is not 1":                               d.SetSerial(ctx, modbus.Serial{Baud: 9600, StopBits: 2}),
 	} {
-		wantError(t, err, modbus.ErrInvalid, want)
+		expect.Error(t, err, modbus.ErrInvalid, want)
 	}
 }
 
@@ -59,28 +60,28 @@ func TestEverySetOfChannels(t *testing.T) {
 			set = set.With(channel, bits>>(channel-1)&1 == 1)
 			module.SetInput(channel, set.Has(channel))
 		}
-		must(t, d.SetAllRelays(ctx, set))
+		expect.OK(t, d.SetAllRelays(ctx, set))
 		for channel := 1; channel <= 6; channel++ {
 			want := bits>>(channel-1)&1 == 1
-			returns(t, want)(module.Relay(channel), nil)
-			returns(t, want)(d.ReadRelay(ctx, channel))
-			returns(t, want)(d.ReadInput(ctx, channel))
+			expect.Value(t, want)(module.Relay(channel), nil)
+			expect.Value(t, want)(d.ReadRelay(ctx, channel))
+			expect.Value(t, want)(d.ReadInput(ctx, channel))
 		}
-		returns(t, set)(d.ReadInputs(ctx))
+		expect.Value(t, set)(d.ReadInputs(ctx))
 
-		must(t, d.SetAllRelays(ctx, e831.Channels(3)))
-		must(t, d.SetPowerOn(ctx, e831.PowerOn{Relays: set}))
+		expect.OK(t, d.SetAllRelays(ctx, e831.Channels(3)))
+		expect.OK(t, d.SetPowerOn(ctx, e831.PowerOn{Relays: set}))
 		module.PowerCycle()
-		returns(t, e831.PowerOn{Relays: set})(d.ReadPowerOn(ctx))
-		returns(t, set)(d.ReadRelays(ctx))
+		expect.Value(t, e831.PowerOn{Relays: set})(d.ReadPowerOn(ctx))
+		expect.Value(t, set)(d.ReadRelays(ctx))
 	}
 }
 
 func TestSetRelaysFromLeavesTheOthers(t *testing.T) {
 	_, d := simulated()
-	must(t, d.SetAllRelays(t.Context(), e831.Channels(1, 4)))
-	must(t, d.SetRelaysFrom(t.Context(), 4, false, true, true))
-	returns(t, e831.Channels(1, 5, 6))(d.ReadRelays(t.Context()))
+	expect.OK(t, d.SetAllRelays(t.Context(), e831.Channels(1, 4)))
+	expect.OK(t, d.SetRelaysFrom(t.Context(), 4, false, true, true))
+	expect.Value(t, e831.Channels(1, 5, 6))(d.ReadRelays(t.Context()))
 }
 
 func TestClearCountersClearsOnlyThoseChosen(t *testing.T) {
@@ -90,15 +91,15 @@ func TestClearCountersClearsOnlyThoseChosen(t *testing.T) {
 			module.Pulse(channel)
 		}
 	}
-	must(t, d.ClearCounters(t.Context(), e831.Channels(2, 6)))
+	expect.OK(t, d.ClearCounters(t.Context(), e831.Channels(2, 6)))
 	counters, err := d.ReadCounters(t.Context())
-	returns(t, "[1 0 3 4 5 0]")(counters.String(), err)
+	expect.Value(t, "[1 0 3 4 5 0]")(counters.String(), err)
 }
 
 func TestPulseTimeBelow300msReadsAsZero(t *testing.T) {
 	memory := memoryCopy(t)
 	memory.SetHoldingRegisters(0x0052, 299)
-	returns(t, time.Duration(0))(e831.New(memory, 1).ReadPulseTime(t.Context()))
+	expect.Value(t, time.Duration(0))(e831.New(memory, 1).ReadPulseTime(t.Context()))
 }
 
 func TestSetSerialWritesWhatDiffersInOneFrame(t *testing.T) {
@@ -114,12 +115,12 @@ func TestSetSerialWritesWhatDiffersInOneFrame(t *testing.T) {
 		{modbus.Serial{Baud: 115200, DataBits: 8, Parity: modbus.ParityOdd, StopBits: 1}, []string{"10 004E00020400070002"}},
 	} {
 		recorder.Reset()
-		must(t, d.SetSerial(t.Context(), tt.serial))
+		expect.OK(t, d.SetSerial(t.Context(), tt.serial))
 		if got := writes(recorder); !slices.Equal(got, tt.want) {
 			t.Errorf("%v: wrote %q, want %q", tt.serial, got, tt.want)
 		}
 		tt.serial.DataBits, tt.serial.StopBits = 8, 1
-		returns(t, tt.serial)(d.ReadSerial(t.Context()))
+		expect.Value(t, tt.serial)(d.ReadSerial(t.Context()))
 	}
 }
 
@@ -135,24 +136,24 @@ func TestSetSerialReplacesAnUnknownCode(t *testing.T) {
 	memory := memoryCopy(t)
 	memory.SetHoldingRegisters(0x004E, 9)
 	d := e831.New(memory, 1)
-	wantError(t, second(d.ReadSerial(t.Context())), modbus.ErrBadReply, "baud: bad reply: code 9")
-	must(t, d.SetSerial(t.Context(), modbus.Serial{Baud: 19200}))
-	returns(t, uint16(4))(memory.HoldingRegister(0x004E), nil)
+	expect.Error(t, second(d.ReadSerial(t.Context())), modbus.ErrBadReply, "baud: bad reply: code 9")
+	expect.OK(t, d.SetSerial(t.Context(), modbus.Serial{Baud: 19200}))
+	expect.Value(t, uint16(4))(memory.HoldingRegister(0x004E), nil)
 }
 
 func TestSetUnitLeavesTheDeviceOnTheOldOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		module, d := simulated(e831.WithTimeout(time.Minute))
-		must(t, d.SetUnit(t.Context(), 9))
-		returns(t, uint8(1))(d.Unit(), nil)
-		returns(t, uint8(9))(e831.New(module.Network(), 9).ReadUnit(t.Context()))
-		wantError(t, second(d.ReadUnit(t.Context())), modbus.ErrTimeout, "e831 unit 1: read unit: no reply within 1m0s")
+		expect.OK(t, d.SetUnit(t.Context(), 9))
+		expect.Value(t, uint8(1))(d.Unit(), nil)
+		expect.Value(t, uint8(9))(e831.New(module.Network(), 9).ReadUnit(t.Context()))
+		expect.Error(t, second(d.ReadUnit(t.Context())), modbus.ErrTimeout, "e831 unit 1: read unit: no reply within 1m0s")
 	})
 }
 
 func TestAFailedReadReturnsNoHalfResult(t *testing.T) {
 	module, setup := simulated()
-	must(t, setup.SetRelay(t.Context(), 1, true))
+	expect.OK(t, setup.SetRelay(t.Context(), 1, true))
 	for op, tt := range map[string]struct {
 		requests int
 		isZero   func(*e831.Device) (bool, error)
@@ -180,13 +181,13 @@ func TestAFailedReadReturnsNoHalfResult(t *testing.T) {
 
 func TestRestartWithoutAReplyIsNotCalledASuccess(t *testing.T) {
 	d := scripted(t, modbustest.RTU("01 06 00 67 00 01 F9 D5", ""))
-	wantError(t, d.RestartNetwork(t.Context()), modbus.ErrOutcomeUnknown, "look for the module at its new settings")
+	expect.Error(t, d.RestartNetwork(t.Context()), modbus.ErrOutcomeUnknown, "look for the module at its new settings")
 }
 
 func TestARelayDoesNotWaitForAnUpdate(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, d := simulated()
-		must(t, d.UpdateConfig(t.Context(), func(*e831.Config) error {
+		expect.OK(t, d.UpdateConfig(t.Context(), func(*e831.Config) error {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
 			return d.SetRelay(ctx, 1, false)

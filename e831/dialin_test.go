@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"
@@ -22,18 +23,18 @@ var registeringModes = []e831.RegistrationMode{
 // commission makes module a TCP client, and returns what a listener must know.
 func commission(t *testing.T, module *sim.E831, name string, mode e831.RegistrationMode) transport.Peer {
 	ctx, d := t.Context(), e831.New(module.Network(), 1)
-	must(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) {
+	expect.OK(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) {
 		c.Network.Socket.Mode = e831.SocketTCPClient
 		c.Network.Registration = e831.Registration{Mode: mode, Content: e831.TextContent(name)}
 		c.Network.Heartbeat.Interval = time.Hour
 	})))
-	must(t, d.RestartNetwork(ctx))
+	expect.OK(t, d.RestartNetwork(ctx))
 	config, err := d.ReadConfig(ctx)
-	must(t, err)
+	expect.OK(t, err)
 	info, err := d.ReadInfo(ctx)
-	must(t, err)
+	expect.OK(t, err)
 	id, err := config.Network.Identity(info.MAC)
-	must(t, err)
+	expect.OK(t, err)
 	return transport.Peer{Name: name, Registration: id.Registration, EveryPacket: id.EveryPacket, Heartbeat: id.Heartbeat}
 }
 
@@ -42,14 +43,14 @@ func listen(t *testing.T, scheme string, peers []transport.Peer, opts ...transpo
 	readRelays := modbus.Request{Unit: 1, Function: modbus.FuncReadCoils, Data: []byte{0, 0x10, 0, 6}}
 	opts = append(opts, transport.WithTimeout(patience), transport.WithPrompt(readRelays), transport.WithIdentifyTimeout(2*time.Second))
 	listener, err := transport.Listen(scheme+"://127.0.0.1:0", peers, opts...)
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { listener.Close() })
 	return listener
 }
 
 func dial(t *testing.T, module *sim.E831, scheme string, listener *transport.Listener) *sim.E831Dialer {
 	dialer, err := module.DialIn(fmt.Sprint(scheme, "://", listener.Addr()))
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { dialer.Close() })
 	return dialer
 }
@@ -85,7 +86,7 @@ func TestTwoHundredModulesDialInAtOnce(t *testing.T) {
 			defer workers.Wait()
 			for range count {
 				name, link, err := listener.Accept(ctx)
-				must(t, err)
+				expect.OK(t, err)
 				i, awaited := numbers[name]
 				if delete(numbers, name); !awaited {
 					t.Fatalf("%s was accepted twice", name)
@@ -93,10 +94,10 @@ func TestTwoHundredModulesDialInAtOnce(t *testing.T) {
 				workers.Go(func() {
 					d, channel := e831.New(link, 1), 1+i%e831.NumChannels
 					dialers[i].Heartbeat()
-					returns(t, e831.Info{MAC: e831.MAC{2, 5: byte(i)}, SerialNumber: "1905211400135550"})(d.ReadInfo(ctx))
+					expect.Value(t, e831.Info{MAC: e831.MAC{2, 5: byte(i)}, SerialNumber: "1905211400135550"})(d.ReadInfo(ctx))
 					dialers[i].Heartbeat()
 					err := d.SetRelay(ctx, channel, true)
-					returns(t, true)(modules[i].Relay(channel), err)
+					expect.Value(t, true)(modules[i].Relay(channel), err)
 				})
 			}
 		})
@@ -108,21 +109,21 @@ func TestADialledInModuleCanBeAskedForItsOwnRegistration(t *testing.T) {
 	eachWiring(t, tcpWirings(), func(t *testing.T, module *sim.E831, w wire) {
 		ctx, direct := t.Context(), e831.New(module.Network(), 1)
 		config, err := direct.ReadConfig(ctx)
-		must(t, err)
+		expect.OK(t, err)
 		info, err := direct.ReadInfo(ctx)
-		must(t, err)
-		returns(t, config)(e831.New(w, 1).ReadConfig(ctx))
-		returns(t, info)(e831.New(w, 1).ReadInfo(ctx))
+		expect.OK(t, err)
+		expect.Value(t, config)(e831.New(w, 1).ReadConfig(ctx))
+		expect.Value(t, info)(e831.New(w, 1).ReadInfo(ctx))
 	})
 }
 
 func TestARestartOverTheDialledInLink(t *testing.T) {
 	module := sim.NewE831(1)
 	ctx, d := t.Context(), e831.New(dialledIn("rtu+tcp", e831.RegistrationMACOnConnect)(t, module), 1)
-	must(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
-	wantError(t, d.RestartNetwork(ctx), modbus.ErrOutcomeUnknown, "look for the module at its new settings")
-	must(t, d.SetRelay(ctx, 1, true)) // on its next connection
-	returns(t, addr("192.168.4.7"))(module.IP(), nil)
+	expect.OK(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
+	expect.Error(t, d.RestartNetwork(ctx), modbus.ErrOutcomeUnknown, "look for the module at its new settings")
+	expect.OK(t, d.SetRelay(ctx, 1, true)) // on its next connection
+	expect.Value(t, addr("192.168.4.7"))(module.IP(), nil)
 }
 
 func TestAModuleThatIsNotListedIsTurnedAway(t *testing.T) {
@@ -144,6 +145,6 @@ func TestAModuleThatIsNotListedIsTurnedAway(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 	defer cancel()
 	link, _ := listener.Link("well 7")
-	wantError(t, e831.New(link, 1).SetRelay(ctx, 1, true), modbus.ErrNotSent, "set relay 1")
-	returns(t, false)(stranger.Relay(1), nil)
+	expect.Error(t, e831.New(link, 1).SetRelay(ctx, 1, true), modbus.ErrNotSent, "set relay 1")
+	expect.Value(t, false)(stranger.Relay(1), nil)
 }

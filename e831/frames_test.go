@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
@@ -24,13 +25,13 @@ func TestRelayFrames(t *testing.T) {
 		modbustest.RTU("01 0F 00 11 00 02 01 03 62 95", "01 0F 00 11 00 02 84 0F"),
 		modbustest.RTU("01 01 00 15 00 01 EC 0E", "01 01 01 00 51 88"),
 	)
-	must(t, d.SetAllRelays(ctx, e831.AllChannels()))
-	must(t, d.SetAllRelays(ctx, e831.Channels(6, 1)))
-	returns(t, e831.Channels(1, 2))(d.ReadRelays(ctx))
-	must(t, d.SetRelay(ctx, 2, true))
-	must(t, d.SetRelay(ctx, 6, false))
-	must(t, d.SetRelaysFrom(ctx, 2, true, true))
-	returns(t, false)(d.ReadRelay(ctx, 6))
+	expect.OK(t, d.SetAllRelays(ctx, e831.AllChannels()))
+	expect.OK(t, d.SetAllRelays(ctx, e831.Channels(6, 1)))
+	expect.Value(t, e831.Channels(1, 2))(d.ReadRelays(ctx))
+	expect.OK(t, d.SetRelay(ctx, 2, true))
+	expect.OK(t, d.SetRelay(ctx, 6, false))
+	expect.OK(t, d.SetRelaysFrom(ctx, 2, true, true))
+	expect.Value(t, false)(d.ReadRelay(ctx, 6))
 }
 
 func TestInputAndCounterFrames(t *testing.T) {
@@ -40,10 +41,10 @@ func TestInputAndCounterFrames(t *testing.T) {
 		modbustest.RTU("01 03 00 31 00 01 D5 C5", "01 03 02 00 03 F8 45"),
 		echoed("01 06 00 40 00 0a 08 19"),
 	)
-	returns(t, e831.Channels(1, 3))(d.ReadInputs(ctx))
-	returns(t, true)(d.ReadInput(ctx, 3))
-	returns(t, uint16(3))(d.ReadCounter(ctx, 2))
-	must(t, d.ClearCounters(ctx, e831.Channels(2, 4)))
+	expect.Value(t, e831.Channels(1, 3))(d.ReadInputs(ctx))
+	expect.Value(t, true)(d.ReadInput(ctx, 3))
+	expect.Value(t, uint16(3))(d.ReadCounter(ctx, 2))
+	expect.OK(t, d.ClearCounters(ctx, e831.Channels(2, 4)))
 }
 
 func TestStatusTakesThreeRequests(t *testing.T) {
@@ -52,10 +53,10 @@ func TestStatusTakesThreeRequests(t *testing.T) {
 		modbustest.RTU("01 02 00 10 00 06 F9 CD", "01 02 01 05 61 8B"),
 		modbustest.RTU("01 03 00 30 00 06 C5 C7", "01 03 0C 00 10 00 03 00 00 00 00 00 00 FF FF D2 F0"),
 	).ReadStatus(t.Context())
-	must(t, err)
+	expect.OK(t, err)
 	roundTripJSON(t, status, `{"relays_on":[1,2],"inputs_closed":[1,3],"counters":[16,3,0,0,0,65535]}`)
-	returns(t, uint16(16))(status.Counters.Count(1))
-	returns(t, uint16(65535))(status.Counters.Count(6))
+	expect.Value(t, uint16(16))(status.Counters.Count(1))
+	expect.Value(t, uint16(65535))(status.Counters.Count(6))
 }
 
 func TestInfoFrames(t *testing.T) {
@@ -63,7 +64,7 @@ func TestInfoFrames(t *testing.T) {
 		modbustest.RTU("01 03 00 61 00 03 54 15", "01 03 06 1A 00 1C C0 BB FF 16 53"),
 		modbustest.RTU("01 03 01 65 00 04 55 EA", "01 03 08 19 05 21 14 00 13 55 50 F9 AA"),
 	).ReadInfo(t.Context())
-	must(t, err)
+	expect.OK(t, err)
 	roundTripJSON(t, info, `{"mac":"1a:00:1c:c0:bb:ff","serial_number":"1905211400135550"}`)
 }
 
@@ -78,24 +79,24 @@ func TestSetterFrames(t *testing.T) {
 		echoed("01 06 00 4D 00 F7 58 5B"),
 		echoed("01 06 00 67 00 01 F9 D5"),
 	)
-	must(t, d.SetPulseTime(ctx, 500*time.Millisecond))
-	must(t, d.SetPowerOn(ctx, e831.PowerOn{Relays: e831.Channels(6, 5, 4, 2)}))
-	must(t, d.SetPowerOn(ctx, e831.PowerOn{KeepLast: true}))
-	must(t, d.SetRole(ctx, e831.RoleMaster))
-	must(t, d.SetInputReports(ctx, e831.ReportsRS485))
-	must(t, d.SetInputReports(ctx, e831.ReportsNetwork))
-	must(t, d.SetUnit(ctx, 247))
-	must(t, d.RestartNetwork(ctx))
+	expect.OK(t, d.SetPulseTime(ctx, 500*time.Millisecond))
+	expect.OK(t, d.SetPowerOn(ctx, e831.PowerOn{Relays: e831.Channels(6, 5, 4, 2)}))
+	expect.OK(t, d.SetPowerOn(ctx, e831.PowerOn{KeepLast: true}))
+	expect.OK(t, d.SetRole(ctx, e831.RoleMaster))
+	expect.OK(t, d.SetInputReports(ctx, e831.ReportsRS485))
+	expect.OK(t, d.SetInputReports(ctx, e831.ReportsNetwork))
+	expect.OK(t, d.SetUnit(ctx, 247))
+	expect.OK(t, d.RestartNetwork(ctx))
 }
 
 func TestNetworkFrames(t *testing.T) {
 	const content = "41 42 43 68 23 67 AA 00 2A 00 30 00 00 00 00 00 00 00 00 00 00 00 00 11 00 22 00 33 00 44 00 12 33 23 11 10 1D 1C BB AA"
 	registration, err := hex.DecodeString(strings.ReplaceAll(content, " ", ""))
-	must(t, err)
+	expect.OK(t, err)
 
 	// Some frames write the factory value, so start from another.
 	module, setup := simulated()
-	must(t, setup.UpdateConfig(t.Context(), edit(func(c *e831.Config) {
+	expect.OK(t, setup.UpdateConfig(t.Context(), edit(func(c *e831.Config) {
 		c.Network.IP = e831.IP{DHCP: true}
 		c.Network.Socket = e831.Socket{Mode: e831.SocketUDPServer, Port: 1}
 		c.Network.Registration.Mode = e831.RegistrationMACOnConnect
@@ -115,7 +116,7 @@ func TestNetworkFrames(t *testing.T) {
 		echoed("01 06 01 61 00 01 18 28"),
 		echoed("01 06 01 63 FF A0 39 A0"),
 	)
-	must(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) {
+	expect.OK(t, d.UpdateConfig(t.Context(), edit(func(c *e831.Config) {
 		n := &c.Network
 		n.IP = e831.IP{Address: addr("192.168.4.101"), Netmask: addr("255.255.255.0"), Gateway: addr("192.168.4.1")}
 		n.DNS = e831.DNS{Primary: addr("61.139.2.69"), Secondary: addr("192.168.4.2")}
@@ -134,6 +135,6 @@ func TestNetworkFrames(t *testing.T) {
 func TestTheManualsCounterFrame(t *testing.T) {
 	script := modbustest.NewScript(t, modbustest.RTU("01 03 00 30 00 02 C4 04", "01 03 04 00 10 00 03 BB F7"))
 	counts, err := modbus.NewClient(script, 1).ReadHoldingRegisters(t.Context(), 0x0030, 2)
-	must(t, err)
-	returns(t, [2]uint16{16, 3})([2]uint16(counts), nil)
+	expect.OK(t, err)
+	expect.Value(t, [2]uint16{16, 3})([2]uint16(counts), nil)
 }

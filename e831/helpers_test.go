@@ -2,9 +2,7 @@ package e831_test
 
 import (
 	"context"
-	"errors"
 	"net/netip"
-	"strings"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -18,30 +16,6 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 var addr = netip.MustParseAddr
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// returns checks a call's two results, as in returns(t, 3)(d.ReadCounter(ctx, 2)).
-func returns[V comparable](t *testing.T, want V) func(V, error) {
-	return func(got V, err error) {
-		t.Helper()
-		if err != nil || got != want {
-			t.Errorf("got %+v, %v; want %+v", got, err, want)
-		}
-	}
-}
-
-func wantError(t *testing.T, err, kind error, text string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %q; want %q with %q", err, kind, text)
-	}
-}
 
 func second[V any](_ V, err error) error { return err }
 

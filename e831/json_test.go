@@ -7,22 +7,23 @@ import (
 	"testing"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
 func roundTripJSON[V comparable](t *testing.T, v V, want string) {
 	t.Helper()
 	data, err := json.Marshal(v)
-	returns(t, want)(string(data), err)
+	expect.Value(t, want)(string(data), err)
 	var back V
 	err = json.Unmarshal([]byte(want), &back)
-	returns(t, v)(back, err)
+	expect.Value(t, v)(back, err)
 }
 
 func TestFactoryConfigJSON(t *testing.T) {
 	_, d := simulated()
 	c, err := d.ReadConfig(t.Context())
-	must(t, err)
+	expect.OK(t, err)
 	roundTripJSON(t, c, `{"role":"slave","input_reports":"off","pulse_time":"0s","power_on":{"keep_last":true,"relays_on":[]},"network":{`+
 		`"ip":{"dhcp":false,"address":"192.168.4.101","netmask":"255.255.255.0","gateway":"192.168.4.1"},`+
 		`"dns":{"primary":"61.139.2.69","secondary":"192.168.4.1"},`+
@@ -48,7 +49,7 @@ func TestPartialJSONKeepsTheRest(t *testing.T) {
 	want.Role, want.Network.Socket.Port = e831.RoleSlave, 502
 	want.Network.Heartbeat.Content = e831.BinaryContent([]byte{0x0A, 0xBC})
 	err := json.Unmarshal([]byte(`{"Role":"SLAVE","power_on":{"relays_on":null},"network":{"socket":{"port":502},"heartbeat":{"content":"Hex:0a bc"}}}`), &got)
-	returns(t, want)(got, err)
+	expect.Value(t, want)(got, err)
 }
 
 func TestBadJSON(t *testing.T) {
@@ -63,12 +64,12 @@ func TestBadJSON(t *testing.T) {
 		`{"power_on":{"relays_on":3}}`:                                                 "not a list of channels",
 		`{"pulse_time":500}`:                                                           "not a duration",
 	} {
-		wantError(t, json.Unmarshal([]byte(text), new(e831.Config)), modbus.ErrInvalid, want)
+		expect.Error(t, json.Unmarshal([]byte(text), new(e831.Config)), modbus.ErrInvalid, want)
 	}
-	wantError(t, json.Unmarshal([]byte(`[1,2]`), new(e831.Counters)), modbus.ErrInvalid, "6 counts")
-	wantError(t, json.Unmarshal([]byte(`"1a:00"`), new(e831.MAC)), modbus.ErrInvalid, "not a MAC address")
-	wantError(t, second(json.Marshal(e831.Channels(7))), modbus.ErrInvalid, "channel 7")
-	wantError(t, second(json.Marshal(e831.TextContent("\xFF"))), modbus.ErrInvalid, "not ASCII")
+	expect.Error(t, json.Unmarshal([]byte(`[1,2]`), new(e831.Counters)), modbus.ErrInvalid, "6 counts")
+	expect.Error(t, json.Unmarshal([]byte(`"1a:00"`), new(e831.MAC)), modbus.ErrInvalid, "not a MAC address")
+	expect.Error(t, second(json.Marshal(e831.Channels(7))), modbus.ErrInvalid, "channel 7")
+	expect.Error(t, second(json.Marshal(e831.TextContent("\xFF"))), modbus.ErrInvalid, "not ASCII")
 }
 
 func TestText(t *testing.T) {
@@ -85,6 +86,6 @@ func TestText(t *testing.T) {
 		"rs485":                     e831.ReportsRS485,
 		"network":                   e831.HeartbeatNetwork,
 	} {
-		returns(t, want)(v.String(), nil)
+		expect.Value(t, want)(v.String(), nil)
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"
@@ -32,7 +33,7 @@ type wiring func(*testing.T, *sim.E831) wire
 func opened(t *testing.T, server *sim.Server, reports e831.Reports) wire {
 	t.Cleanup(func() { server.Close() })
 	link, err := transport.Open(server.URL(), transport.WithTimeout(patience), transport.WithEcho(false))
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { link.Close() })
 	return wire{Link: link, reports: reports, drop: server.Disconnect, beat: func() {}}
 }
@@ -40,7 +41,7 @@ func opened(t *testing.T, server *sim.Server, reports e831.Reports) wire {
 func served(scheme string) wiring {
 	return func(t *testing.T, module *sim.E831) wire {
 		server, err := sim.Serve(scheme+"://127.0.0.1:0", module.Network())
-		must(t, err)
+		expect.OK(t, err)
 		return opened(t, server, e831.ReportsNetwork)
 	}
 }
@@ -50,7 +51,7 @@ func onRS485(t *testing.T, module *sim.E831) wire {
 	if errors.Is(err, errors.ErrUnsupported) {
 		t.Skip(err)
 	}
-	must(t, err)
+	expect.OK(t, err)
 	return opened(t, server, e831.ReportsRS485)
 }
 
@@ -93,7 +94,7 @@ func (b beginning) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Re
 func watchOver(t *testing.T, w wire) (next func() (e831.InputChange, error)) {
 	begun := make(chan struct{})
 	d := e831.New(beginning{w.Link, sync.OnceFunc(func() { close(begun) })}, 1, e831.WithWatchInterval(0))
-	must(t, d.SetInputReports(t.Context(), w.reports))
+	expect.OK(t, d.SetInputReports(t.Context(), w.reports))
 
 	type result struct {
 		change e831.InputChange
@@ -140,7 +141,7 @@ func TestWatchWhileRequestsRunOnTheSameLink(t *testing.T) {
 						t.Error(err)
 					}
 					module.SetInput(channel, on)
-					returns(t, on)(d.ReadRelay(ctx, channel))
+					expect.Value(t, on)(d.ReadRelay(ctx, channel))
 				})
 			}
 			requests.Wait()
@@ -153,7 +154,7 @@ func TestWatchWhileRequestsRunOnTheSameLink(t *testing.T) {
 				}
 				seen = seen.With(change.Channel, true)
 			}
-			returns(t, e831.Channels(1, 2, 3))(seen, nil)
+			expect.Value(t, e831.Channels(1, 2, 3))(seen, nil)
 		}
 	})
 }
@@ -165,7 +166,7 @@ func TestWatchGoesOnAcrossReconnects(t *testing.T) {
 			w.drop()
 			module.SetInput(channel, true) // its report has no connection to take
 			change, err := next()
-			wantError(t, err, modbus.ErrEventsMissed, "e831 unit 1: watch inputs: ")
+			expect.Error(t, err, modbus.ErrEventsMissed, "e831 unit 1: watch inputs: ")
 			for errors.Is(err, modbus.ErrEventsMissed) {
 				change, err = next()
 			}
@@ -173,10 +174,10 @@ func TestWatchGoesOnAcrossReconnects(t *testing.T) {
 				t.Fatalf("got %v, %v; want input %d closed", change, err, channel)
 			}
 			module.SetInput(channel, false)
-			returns(t, e831.InputChange{Channel: channel})(next())
+			expect.Value(t, e831.InputChange{Channel: channel})(next())
 		}
-		must(t, w.Close())
-		wantError(t, second(next()), modbus.ErrClosed, "watch inputs")
+		expect.OK(t, w.Close())
+		expect.Error(t, second(next()), modbus.ErrClosed, "watch inputs")
 	})
 }
 
@@ -188,22 +189,22 @@ func TestDevicesBehindAMaster(t *testing.T) {
 		tank.SetConductivity(900)
 
 		err := e831.New(w, 2, e831.WithTimeout(20*time.Millisecond)).SetRelay(ctx, 6, true)
-		wantError(t, err, modbus.ErrTimeout, "e831 unit 2") // a slave passes nothing on
+		expect.Error(t, err, modbus.ErrTimeout, "e831 unit 2") // a slave passes nothing on
 
-		must(t, e831.New(w, 1).SetRole(ctx, e831.RoleMaster))
+		expect.OK(t, e831.New(w, 1).SetRole(ctx, e831.RoleMaster))
 		w.beat()
-		returns(t, units.MicrosiemensPerCm(900))(ectds10.New(w, 4).ReadConductivity(ctx))
-		must(t, e831.New(w, 2).SetRelay(ctx, 5, true))
-		returns(t, e831.Channels(5))(e831.New(w, 2).ReadRelays(ctx))
-		returns(t, e831.Channels())(e831.New(w, 1).ReadRelays(ctx))
+		expect.Value(t, units.MicrosiemensPerCm(900))(ectds10.New(w, 4).ReadConductivity(ctx))
+		expect.OK(t, e831.New(w, 2).SetRelay(ctx, 5, true))
+		expect.Value(t, e831.Channels(5))(e831.New(w, 2).ReadRelays(ctx))
+		expect.Value(t, e831.Channels())(e831.New(w, 1).ReadRelays(ctx))
 
 		// The module behind reports to RS-485, which the master passes on.
 		behind := e831.New(w, 2)
-		must(t, behind.SetInputReports(ctx, e831.ReportsRS485))
+		expect.OK(t, behind.SetInputReports(ctx, e831.ReportsRS485))
 		watching, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		for closed, err := range behind.WatchInputStates(watching) {
-			must(t, err)
+			expect.OK(t, err)
 			if closed.Has(3) {
 				return
 			}

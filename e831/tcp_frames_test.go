@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -50,7 +51,7 @@ func TestTheManualsTCPFramesOnALink(t *testing.T) {
 func replayTCP(t *testing.T, request, reply []byte) {
 	conn, module := net.Pipe()
 	link, err := transport.Over(conn, "tcp://")
-	must(t, err)
+	expect.OK(t, err)
 	defer link.Close()
 	go func() {
 		got := make([]byte, 2+len(request))
@@ -69,6 +70,6 @@ func replayTCP(t *testing.T, request, reply []byte) {
 
 func unhex(t *testing.T, text string) []byte {
 	b, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
-	must(t, err)
+	expect.OK(t, err)
 	return b
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e831"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -100,7 +101,7 @@ func TestWatchOnEitherPort(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			module := sim.NewE831(1)
 			d := e831.New(map[e831.Reports]*sim.Bus{e831.ReportsRS485: sim.NewBus(module), e831.ReportsNetwork: module.Network()}[port], 1)
-			must(t, d.SetInputReports(t.Context(), port))
+			expect.OK(t, d.SetInputReports(t.Context(), port))
 			module.SetInput(1, true)
 			changes, states := follow(t, d.WatchInputs), follow(t, d.WatchInputStates)
 			synctest.Wait()
@@ -129,17 +130,17 @@ func TestWatchSaysWhyItCannotStart(t *testing.T) {
 		if len(got) != 1 {
 			t.Fatalf("got %v, want only %v", got, want)
 		}
-		wantError(t, got[0], want, "e831 unit 1: watch inputs: ")
+		expect.Error(t, got[0], want, "e831 unit 1: watch inputs: ")
 	}
 }
 
 func TestWatchEndsWhenReportsAreSwitchedOff(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, d := simulated()
-		must(t, d.SetInputReports(t.Context(), e831.ReportsNetwork))
+		expect.OK(t, d.SetInputReports(t.Context(), e831.ReportsNetwork))
 		changes := follow(t, d.WatchInputs)
 		synctest.Wait()
-		must(t, d.SetInputReports(t.Context(), e831.ReportsOff))
+		expect.OK(t, d.SetInputReports(t.Context(), e831.ReportsOff))
 		time.Sleep(30 * time.Second)
 		wantPending(t, changes, "e831 unit 1: watch inputs: "+e831.ErrReportsOff.Error(), "end")
 	})
@@ -196,7 +197,7 @@ func TestWatchCatchesReportsThatNeverCome(t *testing.T) {
 	for interval, want := range map[time.Duration][]string{time.Second: {"input 4 closed (inferred)"}, 0: nil} {
 		synctest.Test(t, func(t *testing.T) {
 			module, d := simulated(e831.WithWatchInterval(interval))
-			must(t, d.SetInputReports(t.Context(), e831.ReportsRS485)) // the wrong port
+			expect.OK(t, d.SetInputReports(t.Context(), e831.ReportsRS485)) // the wrong port
 			changes := follow(t, d.WatchInputs)
 			synctest.Wait()
 			module.SetInput(4, true)
@@ -209,7 +210,7 @@ func TestWatchCatchesReportsThatNeverCome(t *testing.T) {
 func TestASlowConsumerEndsWithTheTruePicture(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		module, d := simulated()
-		must(t, d.SetInputReports(t.Context(), e831.ReportsNetwork))
+		expect.OK(t, d.SetInputReports(t.Context(), e831.ReportsNetwork))
 		changes := follow(t, d.WatchInputs)
 		synctest.Wait()
 		module.SetInput(2, true)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -44,8 +45,8 @@ func TestAlarmFrames(t *testing.T) {
 func alarmed(t *testing.T, alarms string, both ...sim.E90DTUOption) (*site, *e90dtu.Device) {
 	s := newSite(t, both...)
 	remote := s.path(t).Remote()
-	must(t, remote.UpdateConfig(t.Context(), fromJSON(`{"alarms":`+alarms+`}`)))
-	must(t, remote.Reboot(t.Context()))
+	expect.OK(t, remote.UpdateConfig(t.Context(), fromJSON(`{"alarms":`+alarms+`}`)))
+	expect.OK(t, remote.Reboot(t.Context()))
 	time.Sleep(time.Second)
 	return s, remote
 }
@@ -58,7 +59,7 @@ func TestAlarms(t *testing.T) {
 		s.remoteRadio.SetInput(true)
 		s.remoteRadio.SetInput(false)
 		s.remoteRadio.SetBattery(3.599)
-		returns(t, "[unit 2: input unit 2: battery at 3.599 V]")(fmt.Sprint(alarms()), nil)
+		expect.Value(t, "[unit 2: input unit 2: battery at 3.599 V]")(fmt.Sprint(alarms()), nil)
 	})
 	for name, want := range map[string]int{"repeated": 3, "cleared": 1} {
 		inBubble(t, name, func(t *testing.T) {
@@ -67,9 +68,9 @@ func TestAlarms(t *testing.T) {
 			s.remoteRadio.SetInput(true)
 			s.remoteRadio.SetInput(false)
 			if name == "cleared" {
-				must(t, remote.ClearAlarm(t.Context()))
+				expect.OK(t, remote.ClearAlarm(t.Context()))
 			}
-			returns(t, want)(len(alarms()), nil)
+			expect.Value(t, want)(len(alarms()), nil)
 		})
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
@@ -33,8 +34,8 @@ func TestReadConfigRequests(t *testing.T) {
 			s := newSite(t, c.both...)
 			remote := e90dtu.New(s.path(t), remoteUnit)
 			for _, want := range []int{c.first, c.second} {
-				must(t, second(remote.ReadConfig(t.Context())))
-				returns(t, want+1)(s.requests(remoteUnit), nil) // and the coil
+				expect.OK(t, second(remote.ReadConfig(t.Context())))
+				expect.Value(t, want+1)(s.requests(remoteUnit), nil) // and the coil
 				s.line.Reset()
 			}
 		})
@@ -44,9 +45,9 @@ func TestReadConfigRequests(t *testing.T) {
 func TestOnlyARefusalTeachesAboutHoles(t *testing.T) {
 	s := newSite(t)
 	s.faults.Once(modbustest.Refuse(modbus.ExceptionGatewayNoReply), nil)
-	wantError(t, second(s.host.ReadTuning(t.Context())), modbus.ExceptionGatewayNoReply, "read tuning")
-	returns(t, factoryTuning)(s.host.ReadTuning(t.Context()))
-	returns(t, 1+2)(s.requests(hostUnit), nil)
+	expect.Error(t, second(s.host.ReadTuning(t.Context())), modbus.ExceptionGatewayNoReply, "read tuning")
+	expect.Value(t, factoryTuning)(s.host.ReadTuning(t.Context()))
+	expect.Value(t, 1+2)(s.requests(hostUnit), nil)
 }
 
 const everySetting = `{"tuning":{"address":258,"network":7,"channel":40,"airspeed":"19.2kbps","packet_length":64,"low_power":true,"wor_period":"4s"},` +
@@ -63,22 +64,22 @@ func fromJSON(text string) func(*e90dtu.Config) error {
 func TestEverySetting(t *testing.T) {
 	s := newSite(t)
 	planned, err := s.host.CheckConfig(t.Context(), fromJSON(everySetting))
-	must(t, err)
+	expect.OK(t, err)
 	s.wantWrites(t)
 
-	must(t, s.host.UpdateConfig(t.Context(), fromJSON(everySetting)))
+	expect.OK(t, s.host.UpdateConfig(t.Context(), fromJSON(everySetting)))
 	s.wantWrites(t,
 		"01 06 0B 77 00 03", "01 06 0B 78 00 01", "01 06 1B 5C 00 3C", "01 06 1B 5D 00 01", "01 06 1B 5E 01 2C", "01 06 1B 5F FF FF",
 		"01 06 1B 63 00 01", "01 06 1B 62 00 01", "01 06 1B 65 00 0F", "01 06 1B 64 00 01", "01 06 1B 60 00 02",
 		"01 10 18 45 00 05 0A 00 03 03 E8 00 FF AA BB CC 00", "01 06 1B 59 00 0F", "01 06 1B 5A 00 01", "01 06 1B 58 00 01",
 		"01 06 0B 6F 01 02", "01 06 0B 71 00 07", "01 06 0B 74 00 05", "01 06 0B 75 00 28", "01 06 0B 81 00 02", "01 06 0B 79 00 07", "01 06 1B 66 00 01",
 		"01 05 00 64 FF 00")
-	returns(t, planned)(s.host.ReadConfig(t.Context()))
+	expect.Value(t, planned)(s.host.ReadConfig(t.Context()))
 	text, err := json.Marshal(planned)
-	returns(t, everySetting)(string(text), err)
+	expect.Value(t, everySetting)(string(text), err)
 
 	s.line.Reset()
-	must(t, s.host.UpdateConfig(t.Context(), fromJSON(everySetting)))
+	expect.OK(t, s.host.UpdateConfig(t.Context(), fromJSON(everySetting)))
 	s.wantWrites(t)
 }
 
@@ -87,7 +88,7 @@ func TestCodesOfSettings(t *testing.T) {
 		return func(write string, code int) {
 			t.Helper()
 			s := newSite(t, sim.E90DTURegisters(0x0B77, 3), sim.E90DTURegisters(0x0B79, 7), packets32, sim.E90DTURegisters(0x1B65, 15))
-			must(t, s.host.UpdateConfig(t.Context(), fromJSON(fmt.Sprintf(change, args...))))
+			expect.OK(t, s.host.UpdateConfig(t.Context(), fromJSON(fmt.Sprintf(change, args...))))
 			s.wantWrites(t, fmt.Sprintf("01 06 %s 00 %02X", write, code))
 		}
 	}
@@ -109,8 +110,8 @@ func TestCodesOfSettings(t *testing.T) {
 
 func TestCheckConfigRounds(t *testing.T) {
 	c, err := newSite(t).host.CheckConfig(t.Context(), fromJSON(`{"battery_cycle":"100s","alarms":{"battery_threshold_v":3.64}}`))
-	returns(t, 2*time.Minute)(c.BatteryCycle, err)
-	returns(t, units.Volts(3.65))(c.Alarms.BatteryThreshold, err)
+	expect.Value(t, 2*time.Minute)(c.BatteryCycle, err)
+	expect.Value(t, units.Volts(3.65))(c.Alarms.BatteryThreshold, err)
 }
 
 func TestBadConfigWritesNothing(t *testing.T) {
@@ -130,15 +131,15 @@ func TestBadConfigWritesNothing(t *testing.T) {
 		`"polling":{"entries":[{},{"command":"05"}]}`:              "polling.entries[1]: timeout: 0s is outside",
 		`"polling":{"entries":[{},{},{},{},{},{},{},{},{},{},{}]}`: "11 entries is outside 0 to 10",
 	} {
-		wantError(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"power":"low",`+change+`}`)), modbus.ErrInvalid, want)
+		expect.Error(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"power":"low",`+change+`}`)), modbus.ErrInvalid, want)
 	}
 	s.wantWrites(t)
 }
 
 func TestAMuteAlarmBlocksOnlyItsOwnUse(t *testing.T) {
 	s := newSite(t, asleep, sim.E90DTURegisters(0x1B62, 1, 0))
-	must(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"power":"low"}`)))
-	wantError(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"alarms":{"level":"once"}}`)), modbus.ErrInvalid, "low-power mode")
+	expect.OK(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"power":"low"}`)))
+	expect.Error(t, s.host.UpdateConfig(t.Context(), fromJSON(`{"alarms":{"level":"once"}}`)), modbus.ErrInvalid, "low-power mode")
 }
 
 func TestUpdateConfigSaysWhatWasApplied(t *testing.T) {
@@ -166,13 +167,13 @@ func TestNoRegisterValuePanics(t *testing.T) {
 		}), 1)
 		c, err := d.ReadConfig(t.Context())
 		if err != nil {
-			wantError(t, err, modbus.ErrBadReply, "read config")
+			expect.Error(t, err, modbus.ErrBadReply, "read config")
 			continue
 		}
 		var back e90dtu.Config
 		text, err := json.Marshal(c)
-		must(t, err)
-		must(t, json.Unmarshal(text, &back))
-		returns(t, c)(back, nil)
+		expect.OK(t, err)
+		expect.OK(t, json.Unmarshal(text, &back))
+		expect.Value(t, c)(back, nil)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -16,15 +17,15 @@ func TestPlainData(t *testing.T) {
 		path := s.path(t)
 		atHost, atRemote := collect(t, s.host.Receive), collect(t, e90dtu.New(s.far, remoteUnit).Receive)
 		full := strings.Repeat("x", 32)
-		must(t, s.host.Send(ctx, []byte(full)))
-		must(t, path.WriteRaw(ctx, []byte("by path")))
-		must(t, s.far.WriteRaw(ctx, []byte("back")))
+		expect.OK(t, s.host.Send(ctx, []byte(full)))
+		expect.OK(t, path.WriteRaw(ctx, []byte("by path")))
+		expect.OK(t, s.far.WriteRaw(ctx, []byte("back")))
 
-		wantError(t, s.host.Send(ctx, []byte(full+"x")), modbus.ErrInvalid, "33 bytes is outside 1 to 32")
-		wantError(t, path.WriteRaw(ctx, []byte(full+"x")), modbus.ErrInvalid, "33 bytes is outside 1 to 32")
-		wantError(t, s.host.SendTo(ctx, e90dtu.Target{}, []byte("x")), modbus.ErrInvalid, "the send mode is transparent")
-		wantError(t, path.Remote().Send(ctx, []byte("x")), modbus.ErrInvalid, "send from the host")
-		returns(t, `["`+full+`" "by path"] ["back"]`)(fmt.Sprintf("%q %q", atRemote(), atHost()), nil)
+		expect.Error(t, s.host.Send(ctx, []byte(full+"x")), modbus.ErrInvalid, "33 bytes is outside 1 to 32")
+		expect.Error(t, path.WriteRaw(ctx, []byte(full+"x")), modbus.ErrInvalid, "33 bytes is outside 1 to 32")
+		expect.Error(t, s.host.SendTo(ctx, e90dtu.Target{}, []byte("x")), modbus.ErrInvalid, "the send mode is transparent")
+		expect.Error(t, path.Remote().Send(ctx, []byte("x")), modbus.ErrInvalid, "send from the host")
+		expect.Value(t, `["`+full+`" "by path"] ["back"]`)(fmt.Sprintf("%q %q", atRemote(), atHost()), nil)
 	})
 }
 
@@ -33,10 +34,10 @@ func TestPlainDataInFixedPointMode(t *testing.T) {
 		s, ctx := newUnevenSite(t, radioOptions{fixedPoint, loraAddress(0xFFFF)}, radioOptions{loraAddress(5)}), t.Context()
 		path := s.path(t, e90dtu.WithTarget(e90dtu.Target{Address: 5, Channel: 23}))
 		atRemote := collect(t, e90dtu.New(s.far, remoteUnit).Receive)
-		must(t, s.host.SendTo(ctx, e90dtu.Target{Address: 6, Channel: 23}, []byte("another's")))
-		must(t, s.host.SendTo(ctx, e90dtu.Target{Address: e90dtu.BroadcastAddress, Channel: 23}, []byte("all")))
-		must(t, path.WriteRaw(ctx, []byte("by path")))
-		wantError(t, s.host.Send(ctx, []byte("x")), modbus.ErrInvalid, "the send mode is fixed-point")
-		returns(t, `["all" "by path"]`)(fmt.Sprintf("%q", atRemote()), nil)
+		expect.OK(t, s.host.SendTo(ctx, e90dtu.Target{Address: 6, Channel: 23}, []byte("another's")))
+		expect.OK(t, s.host.SendTo(ctx, e90dtu.Target{Address: e90dtu.BroadcastAddress, Channel: 23}, []byte("all")))
+		expect.OK(t, path.WriteRaw(ctx, []byte("by path")))
+		expect.Error(t, s.host.Send(ctx, []byte("x")), modbus.ErrInvalid, "the send mode is fixed-point")
+		expect.Value(t, `["all" "by path"]`)(fmt.Sprintf("%q", atRemote()), nil)
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -19,13 +20,13 @@ func TestAirspeedCodes(t *testing.T) {
 	speeds := []e90dtu.Airspeed{2400, 2400, e90dtu.Airspeed2400, e90dtu.Airspeed4800, e90dtu.Airspeed9600, e90dtu.Airspeed19200, e90dtu.Airspeed38400, e90dtu.Airspeed62500}
 	for code, speed := range speeds {
 		d := scripted(t, exchange("01 03 0B 74 00 01", fmt.Sprintf("01 03 02 00 %02X", code)), echoed(fmt.Sprintf("01 06 0B 74 00 %02X", max(code, 2))))
-		returns(t, speed)(d.ReadAirspeed(t.Context()))
-		must(t, d.SetAirspeed(t.Context(), speed))
+		expect.Value(t, speed)(d.ReadAirspeed(t.Context()))
+		expect.OK(t, d.SetAirspeed(t.Context(), speed))
 	}
 	d := scripted(t, exchange("01 03 0B 74 00 01", "01 03 02 00 09"))
 	unknown, err := d.ReadAirspeed(t.Context())
-	returns(t, "unknown(9)")(unknown.String(), err)
-	wantError(t, d.SetAirspeed(t.Context(), unknown), modbus.ErrInvalid, "unknown(9) is not one of 2.4kbps, 4.8kbps, 9.6kbps, 19.2kbps, 38.4kbps, 62.5kbps")
+	expect.Value(t, "unknown(9)")(unknown.String(), err)
+	expect.Error(t, d.SetAirspeed(t.Context(), unknown), modbus.ErrInvalid, "unknown(9) is not one of 2.4kbps, 4.8kbps, 9.6kbps, 19.2kbps, 38.4kbps, 62.5kbps")
 }
 
 func TestChannelAndFrequency(t *testing.T) {
@@ -33,29 +34,29 @@ func TestChannelAndFrequency(t *testing.T) {
 		exchange("01 03 0B 75 00 01", "01 03 02 00 17"), exchange("01 03 0B 75 00 01", "01 03 02 00 17"),
 		echoed("01 06 0B 75 00 53"), echoed("01 06 0B 75 00 53"),
 	), t.Context()
-	returns(t, e90dtu.Channel(23))(d.ReadChannel(ctx))
-	returns(t, units.Megahertz(433.125))(d.ReadFrequency(ctx))
-	must(t, d.SetChannel(ctx, 83))
-	must(t, d.SetFrequency(ctx, 493.125))
+	expect.Value(t, e90dtu.Channel(23))(d.ReadChannel(ctx))
+	expect.Value(t, units.Megahertz(433.125))(d.ReadFrequency(ctx))
+	expect.OK(t, d.SetChannel(ctx, 83))
+	expect.OK(t, d.SetFrequency(ctx, 493.125))
 	for c := range e90dtu.Channel(84) {
-		returns(t, c)(e90dtu.ChannelAt(410.125 + units.Megahertz(c)))
+		expect.Value(t, c)(e90dtu.ChannelAt(410.125 + units.Megahertz(c)))
 	}
 }
 
 func TestBatteryVoltage(t *testing.T) {
 	const request = "01 04 00 C8 00 02"
 	d := scripted(t, exchange(request, "01 04 04 40 6C CC CD"), exchange(request, "01 04 04 7F C0 00 00"), exchange(request, "01 04 04 FF 80 00 00"))
-	returns(t, units.Volts(3.7))(d.ReadBatteryVoltage(t.Context()))
-	wantError(t, second(d.ReadBatteryVoltage(t.Context())), modbus.ErrBadReply, "NaN is not a voltage")
-	wantError(t, second(d.ReadBatteryVoltage(t.Context())), modbus.ErrBadReply, "-Inf is not a voltage")
+	expect.Value(t, units.Volts(3.7))(d.ReadBatteryVoltage(t.Context()))
+	expect.Error(t, second(d.ReadBatteryVoltage(t.Context())), modbus.ErrBadReply, "NaN is not a voltage")
+	expect.Error(t, second(d.ReadBatteryVoltage(t.Context())), modbus.ErrBadReply, "-Inf is not a voltage")
 }
 
 func TestRSSI(t *testing.T) {
 	const request = "01 03 0B 88 00 01"
 	d := scripted(t, exchange(request, "01 03 02 00 A9"), exchange(request, "01 03 02 00 00"), exchange(request, "01 03 02 01 00"))
-	returns(t, units.DBm(-87))(d.ReadRSSI(t.Context()))
-	wantError(t, second(d.ReadRSSI(t.Context())), e90dtu.ErrNoSignal, "e90dtu unit 1: read signal strength")
-	wantError(t, second(d.ReadRSSI(t.Context())), modbus.ErrBadReply, "256 is outside")
+	expect.Value(t, units.DBm(-87))(d.ReadRSSI(t.Context()))
+	expect.Error(t, second(d.ReadRSSI(t.Context())), e90dtu.ErrNoSignal, "e90dtu unit 1: read signal strength")
+	expect.Error(t, second(d.ReadRSSI(t.Context())), modbus.ErrBadReply, "256 is outside")
 }
 
 func TestReadInfo(t *testing.T) {
@@ -63,7 +64,7 @@ func TestReadInfo(t *testing.T) {
 		exchange("01 03 07 D0 00 07", "01 03 0E 45 39 30 2D 44 54 55 00 00 00 00 00 00 00"),
 		exchange("01 03 07 DC 00 01", "01 03 02 01 0C"),
 		exchange("01 03 0B 80 00 01", "01 03 02 00 00"))
-	returns(t, e90dtu.Info{Model: "E90-DTU", Firmware: "1.12", Role: e90dtu.RoleRemote})(d.ReadInfo(t.Context()))
+	expect.Value(t, e90dtu.Info{Model: "E90-DTU", Firmware: "1.12", Role: e90dtu.RoleRemote})(d.ReadInfo(t.Context()))
 }
 
 func TestReadStatus(t *testing.T) {
@@ -71,21 +72,21 @@ func TestReadStatus(t *testing.T) {
 		s := newSite(t)
 		status := func(d *e90dtu.Device) (string, error) {
 			status, err := d.ReadStatus(t.Context())
-			must(t, err)
+			expect.OK(t, err)
 			text, err := json.Marshal(status)
 			return string(text), err
 		}
-		returns(t, `{"battery_v":3.9,"rssi_dbm":null,"input_closed":false,"output_on":false}`)(status(s.host))
+		expect.Value(t, `{"battery_v":3.9,"rssi_dbm":null,"input_closed":false,"output_on":false}`)(status(s.host))
 
 		remote := s.path(t).Remote()
 		s.remoteRadio.SetBattery(3.62)
 		s.remoteRadio.SetSignal(-101)
 		s.remoteRadio.SetInput(true)
-		must(t, remote.SetOutput(t.Context(), true))
-		returns(t, `{"battery_v":3.62,"rssi_dbm":-101,"input_closed":true,"output_on":true}`)(status(remote))
+		expect.OK(t, remote.SetOutput(t.Context(), true))
+		expect.Value(t, `{"battery_v":3.62,"rssi_dbm":-101,"input_closed":true,"output_on":true}`)(status(remote))
 
 		s.air.SetBlocked(true)
-		wantError(t, second(remote.ReadStatus(t.Context())), modbus.ErrTimeout, "e90dtu unit 2: read status: no reply")
+		expect.Error(t, second(remote.ReadStatus(t.Context())), modbus.ErrTimeout, "e90dtu unit 2: read status: no reply")
 	})
 }
 
@@ -98,23 +99,23 @@ func TestSerial(t *testing.T) {
 		factory,
 		factory, exchange("01 10 08 34 00 04 08 00 02 00 00 00 02 00 02", "01 10 08 34 00 04"),
 	), t.Context()
-	returns(t, modbus.Serial{Baud: 1200, DataBits: 7, Parity: modbus.ParityOdd, StopBits: 2})(d.ReadSerial(ctx))
-	wantError(t, second(d.ReadSerial(ctx)), modbus.ErrBadReply, "stop_bits")
-	must(t, d.SetSerial(ctx, modbus.Serial{Baud: 9600}))
-	must(t, d.SetSerial(ctx, modbus.Serial{Baud: 4800, Parity: modbus.ParityEven, StopBits: 2}))
+	expect.Value(t, modbus.Serial{Baud: 1200, DataBits: 7, Parity: modbus.ParityOdd, StopBits: 2})(d.ReadSerial(ctx))
+	expect.Error(t, second(d.ReadSerial(ctx)), modbus.ErrBadReply, "stop_bits")
+	expect.OK(t, d.SetSerial(ctx, modbus.Serial{Baud: 9600}))
+	expect.OK(t, d.SetSerial(ctx, modbus.Serial{Baud: 4800, Parity: modbus.ParityEven, StopBits: 2}))
 }
 
 func TestUnit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, ctx := newSite(t), t.Context()
 		path := s.path(t)
-		wantError(t, path.Remote().SetUnit(ctx, hostUnit), modbus.ErrInvalid, "unit 1 is the host radio's")
-		must(t, path.Remote().SetUnit(ctx, 9))
-		returns(t, uint8(9))(path.Remote().ReadUnit(ctx))
-		must(t, path.Remote().Reboot(ctx))
+		expect.Error(t, path.Remote().SetUnit(ctx, hostUnit), modbus.ErrInvalid, "unit 1 is the host radio's")
+		expect.OK(t, path.Remote().SetUnit(ctx, 9))
+		expect.Value(t, uint8(9))(path.Remote().ReadUnit(ctx))
+		expect.OK(t, path.Remote().Reboot(ctx))
 		s.wantWrites(t, "02 06 07 E8 00 09", "02 06 07 EA 00 01")
 		time.Sleep(time.Second)
-		must(t, second(s.host.PathTo(ctx, 9)))
+		expect.OK(t, second(s.host.PathTo(ctx, 9)))
 	})
 }
 
@@ -123,16 +124,16 @@ func TestCommands(t *testing.T) {
 		echoed("01 06 07 E9 00 01"), echoed("01 06 1B 5B 00 01"), echoed("01 06 1B 61 00 01"),
 		modbustest.RTU(withCRC("01 06 07 EA 00 01"), ""),
 	), t.Context()
-	must(t, d.FactoryReset(ctx))
-	must(t, d.ClearPollEntries(ctx))
-	must(t, d.ClearAlarm(ctx))
-	wantError(t, d.Reboot(ctx), modbus.ErrOutcomeUnknown, "may restart before it answers")
+	expect.OK(t, d.FactoryReset(ctx))
+	expect.OK(t, d.ClearPollEntries(ctx))
+	expect.OK(t, d.ClearAlarm(ctx))
+	expect.Error(t, d.Reboot(ctx), modbus.ErrOutcomeUnknown, "may restart before it answers")
 }
 
 func TestWithTimeout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := e90dtu.New(sim.NewBus(), 1, e90dtu.WithTimeout(70*time.Millisecond))
-		wantError(t, second(d.ReadUnit(t.Context())), modbus.ErrTimeout, "within 70ms")
+		expect.Error(t, second(d.ReadUnit(t.Context())), modbus.ErrTimeout, "within 70ms")
 	})
 }
 
@@ -166,27 +167,27 @@ func TestBadValuesSendNothing(t *testing.T) {
 		"function 6 is not one of the reads":                second(e90dtu.PollCommand(5, modbus.FuncWriteRegister, 0, 1)),
 		"quantity 126 is outside 1 to 125":                  second(e90dtu.PollCommand(5, modbus.FuncReadInputRegisters, 0, 126)),
 	} {
-		wantError(t, err, modbus.ErrInvalid, want)
+		expect.Error(t, err, modbus.ErrInvalid, want)
 	}
 }
 
 func wantJSON[V comparable](t *testing.T, v V, want string) {
 	t.Helper()
 	text, err := json.Marshal(v)
-	returns(t, want)(string(text), err)
+	expect.Value(t, want)(string(text), err)
 	var back V
-	must(t, json.Unmarshal(text, &back))
-	returns(t, v)(back, nil)
+	expect.OK(t, json.Unmarshal(text, &back))
+	expect.Value(t, v)(back, nil)
 }
 
 func TestText(t *testing.T) {
 	wantJSON(t, e90dtu.Info{Model: "E90", Firmware: "1.0", Role: e90dtu.RoleHost}, `{"model":"E90","firmware":"1.0","role":"host"}`)
 	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceInput, Frame: "\xAA\x02"}, `{"unit":2,"source":"input","frame":"AA 02"}`)
 	wantJSON(t, e90dtu.Alarm{Unit: 2, Source: e90dtu.SourceBattery, Battery: 3.4}, `{"unit":2,"source":"battery","battery_v":3.4,"frame":""}`)
-	returns(t, "very-low dc repeated close")(fmt.Sprint(e90dtu.PowerVeryLow, e90dtu.SupplyDC, e90dtu.AlarmsRepeated, e90dtu.TriggerClose), nil)
+	expect.Value(t, "very-low dc repeated close")(fmt.Sprint(e90dtu.PowerVeryLow, e90dtu.SupplyDC, e90dtu.AlarmsRepeated, e90dtu.TriggerClose), nil)
 }
 
 func TestAChannelBeyondTheLastHasNoFrequency(t *testing.T) {
 	d := scripted(t, exchange("01 03 0B 75 00 01", "01 03 02 00 54"))
-	wantError(t, second(d.ReadFrequency(t.Context())), modbus.ErrBadReply, "channel 84 is outside 0 to 83")
+	expect.Error(t, second(d.ReadFrequency(t.Context())), modbus.ErrBadReply, "channel 84 is outside 0 to 83")
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -28,11 +29,11 @@ func TestManualFramesOfTheRadio(t *testing.T) {
 		modbustest.RTU("01 01 00 00 00 01 FD CA", "01 01 01 01 90 48"), // 6.1.5
 	}
 	d, ctx := scripted(t, frames...), t.Context()
-	returns(t, true)(d.ReadInput(ctx))
-	must(t, d.SetPollEntry(ctx, 0, poll("05 03 00 00 00 01")))
-	must(t, d.SetPollEntry(ctx, 1, poll("05 01 00 00 00 01")))
-	must(t, d.SetOutput(ctx, true))
-	returns(t, true)(d.ReadOutput(ctx))
+	expect.Value(t, true)(d.ReadInput(ctx))
+	expect.OK(t, d.SetPollEntry(ctx, 0, poll("05 03 00 00 00 01")))
+	expect.OK(t, d.SetPollEntry(ctx, 1, poll("05 01 00 00 00 01")))
+	expect.OK(t, d.SetOutput(ctx, true))
+	expect.Value(t, true)(d.ReadOutput(ctx))
 
 	radio := sim.NewE90DTU(1, sim.E90DTUInMode(sim.E90DTUConfiguration))
 	radio.SetInput(true)
@@ -50,12 +51,12 @@ func TestManualFramesOfTheFunctions(t *testing.T) {
 		modbustest.RTU("01 10 00 20 00 02 04 00 05 22 33 B9 03", "01 10 00 20 00 02 40 02"), // 6.1.12
 	}
 	c, ctx := modbus.NewClient(modbustest.NewScript(t, frames...), 1), t.Context()
-	must(t, c.WriteCoils(ctx, 0, []bool{true, true, true, true}))
-	returns(t, "[true true true true]")(printed(c.ReadDiscreteInputs(ctx, 0, 4)))
-	returns(t, fmt.Sprint([]int{0x3344}))(printed(c.ReadInputRegisters(ctx, 2, 1)))
-	returns(t, fmt.Sprint([]int{0x1122, 0x3344}))(printed(c.ReadHoldingRegisters(ctx, 5, 2)))
-	must(t, c.WriteRegister(ctx, 0x50, 0x9988))
-	must(t, c.WriteRegisters(ctx, 0x20, []uint16{0x0005, 0x2233}))
+	expect.OK(t, c.WriteCoils(ctx, 0, []bool{true, true, true, true}))
+	expect.Value(t, "[true true true true]")(printed(c.ReadDiscreteInputs(ctx, 0, 4)))
+	expect.Value(t, fmt.Sprint([]int{0x3344}))(printed(c.ReadInputRegisters(ctx, 2, 1)))
+	expect.Value(t, fmt.Sprint([]int{0x1122, 0x3344}))(printed(c.ReadHoldingRegisters(ctx, 5, 2)))
+	expect.OK(t, c.WriteRegister(ctx, 0x50, 0x9988))
+	expect.OK(t, c.WriteRegisters(ctx, 0x20, []uint16{0x0005, 0x2233}))
 
 	memory := modbustest.NewMemory(1)
 	memory.SetCoils(0, false, false, false, false)
@@ -71,7 +72,7 @@ func wantAnswers(t *testing.T, device modbus.Transport, frames []modbustest.Exch
 	t.Helper()
 	for _, want := range frames {
 		resp, err := device.RoundTrip(t.Context(), want.Request)
-		returns(t, want.String())(modbustest.Exchange{Request: want.Request, Response: resp}.String(), err)
+		expect.Value(t, want.String())(modbustest.Exchange{Request: want.Request, Response: resp}.String(), err)
 	}
 }
 
@@ -96,10 +97,10 @@ func TestManualFixedPointFrames(t *testing.T) {
 		dtu1, dtu2 := e90dtu.New(lineOne, 1), e90dtu.New(lineTwo, 2)
 		at1, at2 := collect(t, dtu1.Receive), collect(t, dtu2.Receive)
 
-		must(t, dtu1.SendTo(t.Context(), e90dtu.Target{Address: 0x0005, Channel: 0x05}, []byte("AABBCC")))
-		must(t, dtu2.SendTo(t.Context(), e90dtu.Target{Address: 0x000F, Channel: 0x0F}, []byte("back")))
-		returns(t, unhex("000505414142424343"))(lineOne.sent, nil)
-		returns(t, unhex("00 0F 0F")+"back")(lineTwo.sent, nil)
-		returns(t, `["AABBCC"] ["back"]`)(fmt.Sprintf("%q %q", at2(), at1()), nil)
+		expect.OK(t, dtu1.SendTo(t.Context(), e90dtu.Target{Address: 0x0005, Channel: 0x05}, []byte("AABBCC")))
+		expect.OK(t, dtu2.SendTo(t.Context(), e90dtu.Target{Address: 0x000F, Channel: 0x0F}, []byte("back")))
+		expect.Value(t, unhex("000505414142424343"))(lineOne.sent, nil)
+		expect.Value(t, unhex("00 0F 0F")+"back")(lineTwo.sent, nil)
+		expect.Value(t, `["AABBCC"] ["back"]`)(fmt.Sprintf("%q %q", at2(), at1()), nil)
 	})
 }

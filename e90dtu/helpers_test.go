@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
@@ -32,30 +32,6 @@ const (
 	remoteUnit = 2
 	probeUnit  = 5
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// returns checks a call's two results, as in returns(t, 3)(d.ReadUnit(ctx)).
-func returns[V comparable](t *testing.T, want V) func(V, error) {
-	return func(got V, err error) {
-		t.Helper()
-		if err != nil || got != want {
-			t.Errorf("got %+v, %v; want %+v", got, err, want)
-		}
-	}
-}
-
-func wantError(t *testing.T, err, kind error, text string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %q; want %q with %q", err, kind, text)
-	}
-}
 
 func second[V any](_ V, err error) error { return err }
 
@@ -136,7 +112,7 @@ func newUnevenSite(t *testing.T, host, remote radioOptions) *site {
 func (s *site) path(t *testing.T, opts ...e90dtu.PathOption) *e90dtu.Path {
 	t.Helper()
 	path, err := s.host.PathTo(t.Context(), remoteUnit, opts...)
-	must(t, err)
+	expect.OK(t, err)
 	s.line.Reset()
 	return path
 }
@@ -160,7 +136,7 @@ func (s *site) wantWrites(t *testing.T, want ...string) {
 
 func wantProbe(t *testing.T, path modbus.Transport) {
 	t.Helper()
-	returns(t, units.MicrosiemensPerCm(1413))(ectds10.New(path, probeUnit).ReadConductivity(t.Context()))
+	expect.Value(t, units.MicrosiemensPerCm(1413))(ectds10.New(path, probeUnit).ReadConductivity(t.Context()))
 }
 
 // Options for the simulator, by the manual's addresses and codes.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
@@ -25,10 +26,10 @@ var fast = sim.E90DTUAirspeed(62500)
 // overLoopback returns the site's host on a real rtu+tcp link.
 func overLoopback(t *testing.T, s *site) *e90dtu.Device {
 	server, err := sim.Serve("rtu+tcp://127.0.0.1:0", s.near)
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { server.Close() })
 	link, err := transport.Open(server.URL() + "?timeout=5s")
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { link.Close() })
 	return e90dtu.New(link, hostUnit)
 }
@@ -37,19 +38,19 @@ func TestSensorOverALink(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, fast, packets32)
 	path, err := overLoopback(t, s).PathTo(t.Context(), remoteUnit)
-	must(t, err)
+	expect.OK(t, err)
 	wantProbe(t, path)
-	returns(t, 32)(path.Settings().PacketLength, nil)
+	expect.Value(t, 32)(path.Settings().PacketLength, nil)
 }
 
 func TestFixedPointOverALink(t *testing.T) {
 	t.Parallel()
 	s := newUnevenSite(t, radioOptions{fast, fixedPoint, loraAddress(0xFFFF)}, radioOptions{fast, loraAddress(0x0103)})
 	path, err := overLoopback(t, s).PathTo(t.Context(), remoteUnit, e90dtu.WithTarget(e90dtu.Target{Address: 0x0103, Channel: 23}))
-	must(t, err)
+	expect.OK(t, err)
 	wantProbe(t, path)
-	must(t, path.Remote().SetOutput(t.Context(), true))
-	returns(t, true)(s.remoteRadio.Output(), nil)
+	expect.OK(t, path.Remote().SetOutput(t.Context(), true))
+	expect.Value(t, true)(s.remoteRadio.Output(), nil)
 }
 
 func TestAlarmsWhileRequestsRunOverALink(t *testing.T) {
@@ -58,7 +59,7 @@ func TestAlarmsWhileRequestsRunOverALink(t *testing.T) {
 	s.remoteRadio.SetBattery(4.2)
 	host := overLoopback(t, s)
 	path, err := host.PathTo(t.Context(), remoteUnit)
-	must(t, err)
+	expect.OK(t, err)
 
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 	var requests sync.WaitGroup
@@ -69,13 +70,13 @@ func TestAlarmsWhileRequestsRunOverALink(t *testing.T) {
 			s.remoteRadio.SetBattery(3.5)
 			// Its reply is 02 03 02, as an alarm is from its second byte.
 			if channel, err := path.Remote().ReadChannel(ctx); ctx.Err() == nil {
-				returns(t, e90dtu.Channel(23))(channel, err)
+				expect.Value(t, e90dtu.Channel(23))(channel, err)
 			}
 		}
 	})
 	heard := 0
 	for alarm, err := range host.Alarms(ctx) {
-		returns(t, "unit 2: battery at 3.5 V")(alarm.String(), err)
+		expect.Value(t, "unit 2: battery at 3.5 V")(alarm.String(), err)
 		wantProbe(t, path)
 		if heard++; heard == 4 {
 			return
@@ -99,7 +100,7 @@ func overPipe(t *testing.T, answer func(request []byte) [][]byte) *transport.Lin
 		}
 	}()
 	link, err := transport.Over(near, "rtu://?echo=off")
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { link.Close() })
 	return link
 }
@@ -118,8 +119,8 @@ func TestAnAlarmIsNotTakenForAReply(t *testing.T) {
 			alarm, reply := sealed(fmt.Sprintf("AA % X", lookalike)), sealed(fmt.Sprintf("%02X 03 02 00 17", unit))
 			link := overPipe(t, func([]byte) [][]byte { return slices.Collect(slices.Chunk(slices.Concat(alarm, reply), 1)) })
 			path, err := e90dtu.NewPath(link, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: unit})
-			must(t, err)
-			returns(t, e90dtu.Channel(23))(path.Remote().ReadChannel(t.Context()))
+			expect.OK(t, err)
+			expect.Value(t, e90dtu.Channel(23))(path.Remote().ReadChannel(t.Context()))
 		})
 	}
 	if tried == 0 {
@@ -142,7 +143,7 @@ func linkedSite(t *testing.T, both ...sim.E90DTUOption) *site {
 	s := newSite(t, both...)
 	near, far := net.Pipe()
 	stop, err := s.near.Notify(nil, func(data []byte, _ error) { go far.Write(data) }) //nolint:errcheck // fails only once closed
-	must(t, err)
+	expect.OK(t, err)
 	go func() {
 		defer stop()
 		buf := make([]byte, 256)
@@ -151,7 +152,7 @@ func linkedSite(t *testing.T, both ...sim.E90DTUOption) *site {
 		}
 	}()
 	link, err := transport.Over(near, "rtu://?echo=off")
-	must(t, err)
+	expect.OK(t, err)
 	t.Cleanup(func() { link.Close() })
 	s.faults = modbustest.NewFaulty(link)
 	s.line = modbustest.NewRecorder(s.faults)
@@ -168,14 +169,14 @@ func TestEventsOverALink(t *testing.T) {
 		time.Sleep(10 * time.Second)
 		s.remoteRadio.SetInput(true)
 		time.Sleep(time.Second)
-		must(t, s.far.WriteRaw(t.Context(), []byte("hello")))
-		must(t, second(remote.ReadStatus(t.Context())))
+		expect.OK(t, s.far.WriteRaw(t.Context(), []byte("hello")))
+		expect.OK(t, second(remote.ReadStatus(t.Context())))
 
 		got := replies()
-		returns(t, 1)(len(got), nil)
+		expect.Value(t, 1)(len(got), nil)
 		s.remoteRadio.PowerOff()
-		returns(t, "[1413]")(printed(got[0].Registers()))
-		returns(t, `[unit 2: input] ["hello"]`)(fmt.Sprintf("%v %q", alarms(), payloads()), nil)
+		expect.Value(t, "[1413]")(printed(got[0].Registers()))
+		expect.Value(t, `[unit 2: input] ["hello"]`)(fmt.Sprintf("%v %q", alarms(), payloads()), nil)
 	})
 }
 
@@ -193,9 +194,9 @@ func TestPollRepliesInPieces(t *testing.T) {
 		})
 		replies := collect(t, e90dtu.New(link, remoteUnit).WatchPollReplies)
 		time.Sleep(time.Second)
-		must(t, link.WriteRaw(t.Context(), []byte("now")))
+		expect.OK(t, link.WriteRaw(t.Context(), []byte("now")))
 		text, err := json.Marshal(replies())
-		returns(t, `[{"unit":5,"function":3,"frame":"`+withCRC("05 03 02 05 85")+
+		expect.Value(t, `[{"unit":5,"function":3,"frame":"`+withCRC("05 03 02 05 85")+
 			`","entry":{"command":"05 03 00 00 00 01","timeout":"1s","interval":"0s"}}]`)(string(text), err)
 	})
 }
@@ -216,16 +217,16 @@ func TestRequestsAmongPollRepliesOverALink(t *testing.T) {
 			const rounds = 20
 			for i := range rounds {
 				time.AfterFunc(time.Duration(i)*25*time.Millisecond, s.remoteRadio.Poll)
-				returns(t, "[223 1851]")(printed(probe.ReadHoldingRegisters(t.Context(), 0x0030, 2)))
+				expect.Value(t, "[223 1851]")(printed(probe.ReadHoldingRegisters(t.Context(), 0x0030, 2)))
 				time.Sleep(time.Second)
 			}
 			s.remoteRadio.PowerOff()
 			got := replies()
 			for _, r := range got {
-				returns(t, "[1413]")(printed(r.Registers()))
+				expect.Value(t, "[1413]")(printed(r.Registers()))
 			}
 			if watched {
-				returns(t, rounds)(len(got), nil)
+				expect.Value(t, rounds)(len(got), nil)
 			}
 		})
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -32,7 +33,7 @@ func memoryPath(t *testing.T, s e90dtu.PathSettings) (*e90dtu.Path, *modbustest.
 	line := modbustest.NewRecorder(faults)
 	s.HostUnit, s.RemoteUnit = hostUnit, remoteUnit
 	path, err := e90dtu.NewPath(line, s)
-	must(t, err)
+	expect.OK(t, err)
 	return path, line, faults
 }
 
@@ -43,12 +44,12 @@ func TestReadsAreSplitToThePacket(t *testing.T) {
 		for n := uint16(1); n <= 125; n++ {
 			line.Reset()
 			regs, err := client.ReadHoldingRegisters(t.Context(), 7, n)
-			must(t, err)
+			expect.OK(t, err)
 			for i, v := range regs {
-				returns(t, uint16(7+i))(v, nil)
+				expect.Value(t, uint16(7+i))(v, nil)
 			}
 			parts := line.Exchanges()
-			returns(t, n <= most)(len(parts) == 1, nil)
+			expect.Value(t, n <= most)(len(parts) == 1, nil)
 			for i, part := range parts {
 				if count := uint16(part.Request.Data[3]); count > most || count%2 != 0 && i < len(parts)-1 {
 					t.Fatalf("packet %d: part %d of a read of %d has %d registers", packet, i, n, count)
@@ -58,12 +59,12 @@ func TestReadsAreSplitToThePacket(t *testing.T) {
 		for _, n := range []uint16{1, 216, 217, 1881, 2000} {
 			line.Reset()
 			bits, err := client.ReadCoils(t.Context(), 7, n)
-			must(t, err)
+			expect.OK(t, err)
 			for i, on := range bits {
-				returns(t, (7+i)%3 == 0)(on, nil)
+				expect.Value(t, (7+i)%3 == 0)(on, nil)
 			}
 			for _, part := range line.Exchanges() {
-				returns(t, true)(4+len(part.Response.Data) <= packet, nil)
+				expect.Value(t, true)(4+len(part.Response.Data) <= packet, nil)
 			}
 		}
 	}
@@ -80,21 +81,21 @@ func TestAFailedPartFailsTheRead(t *testing.T) {
 		modbus.ErrBadReply:             short,
 	} {
 		faults.Once(fault, func(req modbus.Request) bool { return req.Data[1] == 12 })
-		wantError(t, second(modbus.NewClient(path, probeUnit).ReadHoldingRegisters(t.Context(), 0, 30)), want, "unit 5")
+		expect.Error(t, second(modbus.NewClient(path, probeUnit).ReadHoldingRegisters(t.Context(), 0, 30)), want, "unit 5")
 	}
 	faults.Once(modbustest.Refuse(modbus.ExceptionBusy), nil)
 	resp, err := path.RoundTrip(t.Context(), modbus.Request{Unit: probeUnit, Function: 3, Data: []byte{0, 0, 0, 30}})
-	returns(t, modbus.Function(0x83))(resp.Function, err)
+	expect.Value(t, modbus.Function(0x83))(resp.Function, err)
 }
 
 func TestLongWritesAreRefused(t *testing.T) {
 	check := func(s e90dtu.PathSettings, most int) {
 		path, line, _ := memoryPath(t, s)
 		client := modbus.NewClient(path, probeUnit)
-		must(t, client.WriteRegisters(t.Context(), 0, make([]uint16, most)))
-		wantError(t, client.WriteRegisters(t.Context(), 0, make([]uint16, most+1)), modbus.ErrInvalid, fmt.Sprintf("holds 1 to %d", most))
-		wantError(t, client.WriteCoils(t.Context(), 0, make([]bool, 1968)), modbus.ErrInvalid, "too long for the radio's packet")
-		returns(t, 1)(len(line.Exchanges()), nil)
+		expect.OK(t, client.WriteRegisters(t.Context(), 0, make([]uint16, most)))
+		expect.Error(t, client.WriteRegisters(t.Context(), 0, make([]uint16, most+1)), modbus.ErrInvalid, fmt.Sprintf("holds 1 to %d", most))
+		expect.Error(t, client.WriteCoils(t.Context(), 0, make([]bool, 1968)), modbus.ErrInvalid, "too long for the radio's packet")
+		expect.Value(t, 1)(len(line.Exchanges()), nil)
 	}
 	for packet, most := range map[int]int{240: 115, 128: 59, 64: 27, 32: 11} {
 		check(e90dtu.PathSettings{PacketLength: packet}, most)
@@ -107,8 +108,8 @@ func TestTimeouts(t *testing.T) {
 	check := func(s e90dtu.PathSettings, registers uint16, want time.Duration, opts ...modbus.Option) {
 		t.Helper()
 		path, line, _ := memoryPath(t, s)
-		must(t, second(modbus.NewClient(path, probeUnit, opts...).ReadHoldingRegisters(t.Context(), 0, registers)))
-		returns(t, want)(line.Exchanges()[0].Request.Timeout, nil)
+		expect.OK(t, second(modbus.NewClient(path, probeUnit, opts...).ReadHoldingRegisters(t.Context(), 0, registers)))
+		expect.Value(t, want)(line.Exchanges()[0].Request.Timeout, nil)
 	}
 	// The calculated times for replies of 15 and 239 bytes.
 	for speed, least := range map[e90dtu.Airspeed][2]time.Duration{
@@ -135,21 +136,21 @@ func TestTimeouts(t *testing.T) {
 func TestPathLeavesTheRequestAlone(t *testing.T) {
 	path, line, _ := memoryPath(t, e90dtu.PathSettings{PacketLength: 32, Target: &e90dtu.Target{Address: 0x0102, Channel: 3}})
 	req := modbus.Request{Unit: probeUnit, Function: 3, Data: []byte{0, 0, 0, 20}, Gap: time.Hour, Prefix: []byte{9, 0, 0, 0}[:1]}
-	must(t, second(path.RoundTrip(t.Context(), req)))
-	returns(t, "[0 0 0 20] [9 0 0 0]")(fmt.Sprintf("%v %v", req.Data, req.Prefix[:4]), nil)
+	expect.OK(t, second(path.RoundTrip(t.Context(), req)))
+	expect.Value(t, "[0 0 0 20] [9 0 0 0]")(fmt.Sprintf("%v %v", req.Data, req.Prefix[:4]), nil)
 	for _, e := range line.Exchanges() {
-		returns(t, "[1 2 3 9] 1h0m0s")(fmt.Sprintf("%v %v", e.Request.Prefix, e.Request.Gap), nil)
+		expect.Value(t, "[1 2 3 9] 1h0m0s")(fmt.Sprintf("%v %v", e.Request.Prefix, e.Request.Gap), nil)
 	}
 	path.Settings().Target.Address = 0
-	returns(t, uint16(0x0102))(path.Settings().Target.Address, nil)
+	expect.Value(t, uint16(0x0102))(path.Settings().Target.Address, nil)
 }
 
 func TestAddressClashes(t *testing.T) {
 	path, line, _ := memoryPath(t, e90dtu.PathSettings{})
-	wantError(t, second(ectds10.New(path, hostUnit).Read(t.Context())), modbus.ErrInvalid, "address clash: unit 1 is the host radio")
-	wantError(t, second(ectds10.New(path, remoteUnit).Read(t.Context())), modbus.ErrInvalid, "address clash: unit 2 is the remote radio")
-	wantError(t, e831.New(path, remoteUnit).SetRelay(t.Context(), 1, true), modbus.ErrInvalid, "address clash: unit 2 is the remote radio")
-	returns(t, 0)(len(line.Exchanges()), nil)
+	expect.Error(t, second(ectds10.New(path, hostUnit).Read(t.Context())), modbus.ErrInvalid, "address clash: unit 1 is the host radio")
+	expect.Error(t, second(ectds10.New(path, remoteUnit).Read(t.Context())), modbus.ErrInvalid, "address clash: unit 2 is the remote radio")
+	expect.Error(t, e831.New(path, remoteUnit).SetRelay(t.Context(), 1, true), modbus.ErrInvalid, "address clash: unit 2 is the remote radio")
+	expect.Value(t, 0)(len(line.Exchanges()), nil)
 }
 
 func TestNewPathChecksItsSettings(t *testing.T) {
@@ -167,10 +168,10 @@ func TestNewPathChecksItsSettings(t *testing.T) {
 		`{"polled":[{"command":"05 03"}]}`: "polled[0]: timeout",
 	} {
 		s := e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2}
-		must(t, json.Unmarshal([]byte(text), &s))
-		wantError(t, second(e90dtu.NewPath(sim.NewBus(), s)), modbus.ErrInvalid, want)
+		expect.OK(t, json.Unmarshal([]byte(text), &s))
+		expect.Error(t, second(e90dtu.NewPath(sim.NewBus(), s)), modbus.ErrInvalid, want)
 	}
-	wantError(t, second(e90dtu.NewPath(nil, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2})), modbus.ErrInvalid, "transport is nil")
+	expect.Error(t, second(e90dtu.NewPath(nil, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2})), modbus.ErrInvalid, "transport is nil")
 }
 
 func TestEveryDriverThroughASleepingRemoteWithShortPackets(t *testing.T) {
@@ -178,21 +179,21 @@ func TestEveryDriverThroughASleepingRemoteWithShortPackets(t *testing.T) {
 		s, ctx := newSite(t, asleep, packets32), t.Context()
 		relays, supply := sim.NewE831(6), sim.NewPSU(7)
 		s.far.Attach(relays, supply)
-		must(t, psu.New(s.far, 7).SetSerial(ctx, modbus.Serial{Baud: 9600})) // the radio's fastest
+		expect.OK(t, psu.New(s.far, 7).SetSerial(ctx, modbus.Serial{Baud: 9600})) // the radio's fastest
 		supply.PowerCycle()
 		path, err := e90dtu.NewPath(s.line, s.path(t).Settings())
-		must(t, err)
-		returns(t, 0)(len(s.line.Exchanges()), nil)
+		expect.OK(t, err)
+		expect.Value(t, 0)(len(s.line.Exchanges()), nil)
 
 		start := time.Now()
 		wantProbe(t, path)
-		returns(t, 7*time.Second)(time.Since(start).Truncate(time.Second), nil)
-		must(t, e831.New(path, 6).SetRelay(ctx, 3, true))
-		returns(t, true)(relays.Relay(3), nil)
-		must(t, second(e831.New(path, 6).ReadConfig(ctx)))
-		must(t, psu.New(path, 7).SetVoltage(ctx, 4.35))
+		expect.Value(t, 7*time.Second)(time.Since(start).Truncate(time.Second), nil)
+		expect.OK(t, e831.New(path, 6).SetRelay(ctx, 3, true))
+		expect.Value(t, true)(relays.Relay(3), nil)
+		expect.OK(t, second(e831.New(path, 6).ReadConfig(ctx)))
+		expect.OK(t, psu.New(path, 7).SetVoltage(ctx, 4.35))
 		status, err := psu.New(path, 7).ReadStatus(ctx)
-		returns(t, units.Volts(4.35))(status.VoltageSetPoint, err)
+		expect.Value(t, units.Volts(4.35))(status.VoltageSetPoint, err)
 	})
 }
 
@@ -200,7 +201,7 @@ func TestADeviceBesideTheHostKeepsItsTimeout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, asleep)
 		wantProbe(t, s.path(t))
-		wantError(t, second(ectds10.New(s.line, 9).Read(t.Context())), modbus.ErrTimeout, "within 1s")
+		expect.Error(t, second(ectds10.New(s.line, 9).Read(t.Context())), modbus.ErrTimeout, "within 1s")
 	})
 }
 
@@ -210,31 +211,31 @@ func TestPathPassesOnEventsAndBroadcasts(t *testing.T) {
 		s.far.Attach(relays)
 		path := s.path(t)
 		module := e831.New(path, 6, e831.WithWatchInterval(0))
-		must(t, module.SetInputReports(t.Context(), e831.ReportsRS485))
+		expect.OK(t, module.SetInputReports(t.Context(), e831.ReportsRS485))
 		changes := collect(t, module.WatchInputs)
 		time.Sleep(5 * time.Second)
 		relays.SetInput(4, true)
-		must(t, modbus.NewClient(path, 6).Broadcast().WriteCoil(t.Context(), 0x0010, true))
-		returns(t, "[input 4 closed]")(fmt.Sprint(changes()), nil)
-		returns(t, true)(relays.Relay(1), nil)
+		expect.OK(t, modbus.NewClient(path, 6).Broadcast().WriteCoil(t.Context(), 0x0010, true))
+		expect.Value(t, "[input 4 closed]")(fmt.Sprint(changes()), nil)
+		expect.Value(t, true)(relays.Relay(1), nil)
 	})
 }
 
 func TestPathOnABareTransport(t *testing.T) {
 	path, err := e90dtu.NewPath(modbustest.NewScript(t), e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2})
-	must(t, err)
-	wantError(t, path.WriteRaw(t.Context(), []byte("x")), errors.ErrUnsupported, "raw bytes")
-	wantError(t, lastError(path.Remote().Alarms(t.Context())), errors.ErrUnsupported, "watch alarms")
+	expect.OK(t, err)
+	expect.Error(t, path.WriteRaw(t.Context(), []byte("x")), errors.ErrUnsupported, "raw bytes")
+	expect.Error(t, lastError(path.Remote().Alarms(t.Context())), errors.ErrUnsupported, "watch alarms")
 }
 
 func TestPathFollowsALongerWakeUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, sim.E90DTULowPower(time.Second, 0, time.Second))
 		path := s.path(t)
-		must(t, path.Remote().UpdateConfig(t.Context(), fromJSON(`{"sensor":{"early_wake_up":"1m","timeout":"3s"}}`)))
-		must(t, path.Remote().Reboot(t.Context()))
+		expect.OK(t, path.Remote().UpdateConfig(t.Context(), fromJSON(`{"sensor":{"early_wake_up":"1m","timeout":"3s"}}`)))
+		expect.OK(t, path.Remote().Reboot(t.Context()))
 		wantProbe(t, path)
-		must(t, path.Remote().SetSerial(t.Context(), modbus.Serial{Baud: 2400}))
-		returns(t, "3s 2400")(fmt.Sprint(path.Settings().SensorTimeout, path.Settings().RemoteBaud), nil)
+		expect.OK(t, path.Remote().SetSerial(t.Context(), modbus.Serial{Baud: 2400}))
+		expect.Value(t, "3s 2400")(fmt.Sprint(path.Settings().SensorTimeout, path.Settings().RemoteBaud), nil)
 	})
 }

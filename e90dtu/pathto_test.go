@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -31,8 +32,8 @@ func TestPathToReachesASensor(t *testing.T) {
 			}
 			s := newUnevenSite(t, host, c.both)
 			path, err := s.host.PathTo(t.Context(), remoteUnit)
-			must(t, err)
-			returns(t, c.onAir)(s.requests(remoteUnit), nil)
+			expect.OK(t, err)
+			expect.Value(t, c.onAir)(s.requests(remoteUnit), nil)
 			s.wantWrites(t)
 			wantProbe(t, path)
 		})
@@ -45,7 +46,7 @@ func TestPathToTakesTheRemotesOwnTimes(t *testing.T) {
 			radioOptions{sim.E90DTULowPower(4*time.Second, 0, 0), sim.E90DTURegisters(0x0834, 2)},
 			radioOptions{sim.E90DTULowPower(4*time.Second, 9*time.Second, 700*time.Millisecond), sim.E90DTURegisters(0x0834, 1)})
 		got, err := json.Marshal(s.path(t).Settings())
-		returns(t, `{"host_unit":1,"remote_unit":2,"host_baud":4800,"remote_baud":2400,"airspeed":"2.4kbps","packet_length":240,`+
+		expect.Value(t, `{"host_unit":1,"remote_unit":2,"host_baud":4800,"remote_baud":2400,"airspeed":"2.4kbps","packet_length":240,`+
 			`"low_power":true,"wor_period":"4s","early_wake_up":"9s","sensor_timeout":"700ms"}`)(string(got), err)
 	})
 }
@@ -53,7 +54,7 @@ func TestPathToTakesTheRemotesOwnTimes(t *testing.T) {
 func TestWakeUpMargin(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, sim.E90DTULowPower(time.Second, 40*time.Second, time.Second))
-		wantError(t, second(s.host.PathTo(t.Context(), remoteUnit)), modbus.ErrTimeout, "within the margin of 15s")
+		expect.Error(t, second(s.host.PathTo(t.Context(), remoteUnit)), modbus.ErrTimeout, "within the margin of 15s")
 		wantProbe(t, s.path(t, e90dtu.WithWakeUpMargin(40*time.Second)))
 	})
 }
@@ -66,7 +67,7 @@ func TestSilentRemoteGetsAChecklist(t *testing.T) {
 	} {
 		inBubble(t, name, func(t *testing.T) {
 			s := newUnevenSite(t, nil, radioOptions{remote})
-			wantError(t, second(s.host.PathTo(t.Context(), remoteUnit)), modbus.ErrTimeout,
+			expect.Error(t, second(s.host.PathTo(t.Context(), remoteUnit)), modbus.ErrTimeout,
 				"unit 2, transparent sending, channel 23, airspeed 2.4kbps, network 0, LoRa address 0, packet length 240, WOR period 2s, low power off")
 		})
 	}
@@ -96,9 +97,9 @@ func TestPathToNamesAMismatch(t *testing.T) {
 		inBubble(t, want, func(t *testing.T) {
 			s := newUnevenSite(t, c.host, nil)
 			if c.stored != nil {
-				must(t, modbus.NewClient(s.near, remoteUnit).WriteRegister(t.Context(), c.stored[0], c.stored[1]))
+				expect.OK(t, modbus.NewClient(s.near, remoteUnit).WriteRegister(t.Context(), c.stored[0], c.stored[1]))
 			}
-			wantError(t, second(s.host.PathTo(t.Context(), remoteUnit, c.opts...)), e90dtu.ErrMismatch, want)
+			expect.Error(t, second(s.host.PathTo(t.Context(), remoteUnit, c.opts...)), e90dtu.ErrMismatch, want)
 		})
 	}
 }
@@ -107,26 +108,26 @@ func TestPathToChecksRoles(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
 		s.near.Attach(sim.NewE90DTU(3))
-		wantError(t, second(s.host.PathTo(t.Context(), 3)), e90dtu.ErrMismatch, "the role of unit 3 is host, not remote")
-		wantError(t, second(s.path(t).Remote().PathTo(t.Context(), 4)), e90dtu.ErrMismatch, "this radio's role is remote")
+		expect.Error(t, second(s.host.PathTo(t.Context(), 3)), e90dtu.ErrMismatch, "the role of unit 3 is host, not remote")
+		expect.Error(t, second(s.path(t).Remote().PathTo(t.Context(), 4)), e90dtu.ErrMismatch, "this radio's role is remote")
 	})
 }
 
 func TestPathToRefusesBadArguments(t *testing.T) {
 	d, ctx := scripted(t), t.Context()
-	wantError(t, second(d.PathTo(ctx, 1)), modbus.ErrInvalid, "address clash: host and remote are both unit 1")
-	wantError(t, second(d.PathTo(ctx, 0)), modbus.ErrInvalid, "remote unit: 0 is outside 1 to 247")
-	wantError(t, second(d.PathTo(ctx, 2, e90dtu.WithWakeUpMargin(-1))), modbus.ErrInvalid, "margin -1ns is negative")
-	wantError(t, second(d.PathTo(ctx, 2, e90dtu.WithTarget(e90dtu.Target{Channel: 84}))), modbus.ErrInvalid, "84 is outside 0 to 83")
+	expect.Error(t, second(d.PathTo(ctx, 1)), modbus.ErrInvalid, "address clash: host and remote are both unit 1")
+	expect.Error(t, second(d.PathTo(ctx, 0)), modbus.ErrInvalid, "remote unit: 0 is outside 1 to 247")
+	expect.Error(t, second(d.PathTo(ctx, 2, e90dtu.WithWakeUpMargin(-1))), modbus.ErrInvalid, "margin -1ns is negative")
+	expect.Error(t, second(d.PathTo(ctx, 2, e90dtu.WithTarget(e90dtu.Target{Channel: 84}))), modbus.ErrInvalid, "84 is outside 0 to 83")
 }
 
 func TestFixedPointPrefix(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newUnevenSite(t, radioOptions{fixedPoint, loraAddress(0xFFFF)}, radioOptions{loraAddress(0x0105)})
 		wantProbe(t, s.path(t, e90dtu.WithTarget(e90dtu.Target{Address: 0x0105, Channel: 23})))
-		returns(t, unhex("01 05 17"))(e90dtu.Bytes(s.line.Exchanges()[0].Request.Prefix), nil)
+		expect.Value(t, unhex("01 05 17"))(e90dtu.Bytes(s.line.Exchanges()[0].Request.Prefix), nil)
 
 		_, err := s.host.PathTo(t.Context(), remoteUnit, e90dtu.WithTarget(e90dtu.Target{Address: 6, Channel: 23}))
-		wantError(t, err, modbus.ErrTimeout, "LoRa address 6,")
+		expect.Error(t, err, modbus.ErrTimeout, "LoRa address 6,")
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -36,8 +37,8 @@ func (s *site) wantWorking(t *testing.T, want e90dtu.Tuning) {
 	for range 2 {
 		path := s.path(t)
 		wantProbe(t, path)
-		returns(t, want)(s.host.ReadTuning(t.Context()))
-		returns(t, want)(path.Remote().ReadTuning(t.Context()))
+		expect.Value(t, want)(s.host.ReadTuning(t.Context()))
+		expect.Value(t, want)(path.Remote().ReadTuning(t.Context()))
 		s.remoteRadio.PowerCycle()
 		s.hostRadio.PowerCycle()
 	}
@@ -56,14 +57,14 @@ func TestRetuneOrder(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
 		path, err := s.host.Retune(t.Context(), remoteUnit, edit(func(t *e90dtu.Tuning) { t.Channel, t.Airspeed = 40, e90dtu.Airspeed9600 }))
-		must(t, err)
+		expect.OK(t, err)
 		s.wantWrites(t, "02 06 0B 74 00 04", "02 06 0B 75 00 28", "02 06 07 EA 00 01", "01 06 0B 74 00 04", "01 06 0B 75 00 28")
-		returns(t, 9)(s.requests(remoteUnit), nil)
+		expect.Value(t, 9)(s.requests(remoteUnit), nil)
 		all := s.line.Exchanges()
 		if last := all[len(all)-1]; last.Request.Unit != remoteUnit || last.Err != nil {
 			t.Errorf("the last exchange is %v, not an answer from the remote", last)
 		}
-		returns(t, e90dtu.Airspeed9600)(path.Settings().Airspeed, nil)
+		expect.Value(t, e90dtu.Airspeed9600)(path.Settings().Airspeed, nil)
 		wantProbe(t, path)
 	})
 }
@@ -109,7 +110,7 @@ func atEveryStep(t *testing.T, build func(*testing.T) *site, f func(t *testing.T
 	steps := 0
 	synctest.Test(t, func(t *testing.T) {
 		s := build(t)
-		must(t, second(s.host.Retune(t.Context(), remoteUnit, toOtherTuning)))
+		expect.OK(t, second(s.host.Retune(t.Context(), remoteUnit, toOtherTuning)))
 		steps = len(s.line.Exchanges())
 		s.wantWorking(t, otherTuning)
 	})
@@ -144,7 +145,7 @@ func TestRetuneCutAtEveryStep(t *testing.T) {
 func cutAndCheck(cut cut) func(*testing.T, *site, func(modbus.Request) bool) {
 	return func(t *testing.T, s *site, atStep func(modbus.Request) bool) {
 		want, err := s.host.ReadTuning(t.Context())
-		must(t, err)
+		expect.OK(t, err)
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
 		s.faults.Once(cut(s, cancel), atStep)
@@ -175,13 +176,13 @@ func TestRetuneResumedAfterAnOutageAtEveryStep(t *testing.T) {
 		s.air.SetBlocked(false)
 		var failure *e90dtu.RetuneError
 		if errors.As(err, &failure) {
-			wantError(t, err, modbus.ErrTimeout, "the remote answers on neither tuning")
-			returns(t, false)(failure.Found || failure.Settled, nil)
-			returns(t, *failure.Current)(s.host.ReadTuning(t.Context()))
+			expect.Error(t, err, modbus.ErrTimeout, "the remote answers on neither tuning")
+			expect.Value(t, false)(failure.Found || failure.Settled, nil)
+			expect.Value(t, *failure.Current)(s.host.ReadTuning(t.Context()))
 		}
 		if _, err = s.host.Retune(t.Context(), remoteUnit, toOtherTuning); err != nil {
-			must(t, s.host.UpdateConfig(t.Context(), edit(func(c *e90dtu.Config) { c.Tuning = failure.Old })))
-			must(t, second(s.host.Retune(t.Context(), remoteUnit, toOtherTuning)))
+			expect.OK(t, s.host.UpdateConfig(t.Context(), edit(func(c *e90dtu.Config) { c.Tuning = failure.Old })))
+			expect.OK(t, second(s.host.Retune(t.Context(), remoteUnit, toOtherTuning)))
 		}
 		s.wantWorking(t, otherTuning)
 	})
@@ -192,7 +193,7 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 		s := newSite(t)
 		s.faults.Once(modbustest.LoseRequest(), isReboot)
 		_, err := s.host.Retune(t.Context(), remoteUnit, toChannel40)
-		wantError(t, err, modbus.ErrTimeout, "the pair works on the old tuning (channel 23,")
+		expect.Error(t, err, modbus.ErrTimeout, "the pair works on the old tuning (channel 23,")
 		s.wantWorking(t, factoryTuning)
 	})
 	inBubble(t, "undo fails", func(t *testing.T) {
@@ -202,13 +203,13 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 			return req.Unit == remoteUnit && bytes.Equal(req.Data, []byte{0x0B, 0x75, 0, 23})
 		})
 		_, err := s.host.Retune(t.Context(), remoteUnit, toChannel40)
-		wantError(t, err, modbus.ErrTimeout, "retune again before the remote restarts")
+		expect.Error(t, err, modbus.ErrTimeout, "retune again before the remote restarts")
 		if e := retuneError(t, err); !e.Found || e.Settled || *e.Current != factoryTuning {
 			t.Errorf("got %#v", e)
 		}
 		s.faults.Reset()
 		s.line.Reset()
-		must(t, second(s.host.Retune(t.Context(), remoteUnit, unchanged)))
+		expect.OK(t, second(s.host.Retune(t.Context(), remoteUnit, unchanged)))
 		s.wantWrites(t, "02 06 0B 75 00 17")
 		s.wantWorking(t, factoryTuning)
 	})
@@ -216,7 +217,7 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 		s := newSite(t)
 		s.faults.Once(ahead(s.remoteRadio.PowerCycle), func(req modbus.Request) bool { return bytes.HasPrefix(req.Data, []byte{0x0B, 0x74}) })
 		_, err := s.host.Retune(t.Context(), remoteUnit, toOtherTuning)
-		wantError(t, err, modbus.ErrTimeout, "the pair works on a mix of the old and the new tuning")
+		expect.Error(t, err, modbus.ErrTimeout, "the pair works on a mix of the old and the new tuning")
 		mix := factoryTuning
 		mix.Address, mix.Network = otherTuning.Address, otherTuning.Network
 		s.wantWorking(t, mix)
@@ -225,8 +226,8 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 		s := newSite(t)
 		s.faults.Once(ahead(s.hostRadio.PowerOff), isReboot)
 		_, err := s.host.Retune(t.Context(), remoteUnit, toChannel40)
-		wantError(t, err, modbus.ErrTimeout, "the host does not answer")
-		returns(t, true)(retuneError(t, err).Current == nil, nil)
+		expect.Error(t, err, modbus.ErrTimeout, "the host does not answer")
+		expect.Value(t, true)(retuneError(t, err).Current == nil, nil)
 	})
 }
 
@@ -235,9 +236,9 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 func TestRetuneRepeatsARebootThatItCannotConfirm(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t)
-		must(t, s.path(t).Remote().SetOutput(t.Context(), true))
+		expect.OK(t, s.path(t).Remote().SetOutput(t.Context(), true))
 		s.faults.Once(modbustest.LoseRequest(), isReboot)
-		must(t, second(s.host.Retune(t.Context(), remoteUnit, edit(func(t *e90dtu.Tuning) { t.WORPeriod = time.Second }))))
+		expect.OK(t, second(s.host.Retune(t.Context(), remoteUnit, edit(func(t *e90dtu.Tuning) { t.WORPeriod = time.Second }))))
 		if s.remoteRadio.Output() {
 			t.Error("the remote has not restarted")
 		}
@@ -249,15 +250,15 @@ func TestRetuneKeepsALoneBroadcastAddress(t *testing.T) {
 	inBubble(t, "host", func(t *testing.T) {
 		s := newUnevenSite(t, radioOptions{fixedPoint, loraAddress(0xFFFF)}, radioOptions{loraAddress(5)})
 		path, err := s.host.Retune(t.Context(), remoteUnit, toAddress9, e90dtu.WithTarget(e90dtu.Target{Address: 5, Channel: 23}))
-		must(t, err)
+		expect.OK(t, err)
 		s.wantWrites(t, "02 06 0B 6F 00 09", "02 06 07 EA 00 01")
-		returns(t, e90dtu.Target{Address: 9, Channel: 23})(*path.Settings().Target, nil)
+		expect.Value(t, e90dtu.Target{Address: 9, Channel: 23})(*path.Settings().Target, nil)
 		wantProbe(t, path)
 	})
 	inBubble(t, "remote", func(t *testing.T) {
 		s := newUnevenSite(t, radioOptions{loraAddress(5)}, radioOptions{loraAddress(0xFFFF)})
 		path, err := s.host.Retune(t.Context(), remoteUnit, toAddress9)
-		must(t, err)
+		expect.OK(t, err)
 		s.wantWrites(t, "01 06 0B 6F 00 09")
 		wantProbe(t, path)
 	})
@@ -272,12 +273,12 @@ func TestRetuneRefusalsWriteNothing(t *testing.T) {
 			"on open does not work in low-power mode": edit(func(t *e90dtu.Tuning) { t.LowPower = true }),
 			"is nil": nil,
 		} {
-			wantError(t, second(s.host.Retune(t.Context(), remoteUnit, change)), modbus.ErrInvalid, want)
+			expect.Error(t, second(s.host.Retune(t.Context(), remoteUnit, change)), modbus.ErrInvalid, want)
 		}
-		wantError(t, second(s.host.Retune(t.Context(), remoteUnit, func(*e90dtu.Tuning) error { return io.EOF })), io.EOF, "retune with unit 2")
+		expect.Error(t, second(s.host.Retune(t.Context(), remoteUnit, func(*e90dtu.Tuning) error { return io.EOF })), io.EOF, "retune with unit 2")
 
-		must(t, modbus.NewClient(s.near, remoteUnit).WriteRegister(t.Context(), 0x07E8, 9))
-		wantError(t, second(s.host.Retune(t.Context(), remoteUnit, toChannel40)), e90dtu.ErrMismatch, "has stored unit 9")
+		expect.OK(t, modbus.NewClient(s.near, remoteUnit).WriteRegister(t.Context(), 0x07E8, 9))
+		expect.Error(t, second(s.host.Retune(t.Context(), remoteUnit, toChannel40)), e90dtu.ErrMismatch, "has stored unit 9")
 		s.wantWrites(t)
 	})
 }

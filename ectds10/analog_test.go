@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )
@@ -37,6 +38,6 @@ func TestAnalogueSignalOutOfRange(t *testing.T) {
 		"20.1 mA is outside 4 mA to 20 mA":                         failure(ectds10.ConductivityFromCurrent(20.1, ectds10.Range5000)),
 		"range: invalid(0) is not one of 2000, 5000, 10000, 20000": failure(ectds10.ConductivityFromCurrent(12, 0)),
 	} {
-		wantError(t, err, modbus.ErrInvalid, text)
+		expect.Error(t, err, modbus.ErrInvalid, text)
 	}
 }

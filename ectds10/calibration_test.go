@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/units"
@@ -69,7 +70,7 @@ func TestIncompleteCalibrationFileIsRefused(t *testing.T) {
 		`{"point_1413": 200.5, "point_12880": 1800}`: "200.5",
 	} {
 		got := factoryCalibration
-		wantError(t, json.Unmarshal([]byte(file), &got), modbus.ErrInvalid, text)
+		expect.Error(t, json.Unmarshal([]byte(file), &got), modbus.ErrInvalid, text)
 		want(t, got, nil, factoryCalibration)
 	}
 }
@@ -80,7 +81,7 @@ func TestSetCalibrationNoticesAProbeThatIgnoresIt(t *testing.T) {
 		return modbus.Response{Function: req.Function, Data: req.Data[:4]}, nil
 	}, modbustest.IsWrite)
 	err := b.probe.SetCalibration(t.Context(), ectds10.Calibration{Point1413: 200, Point12880: 1700})
-	wantError(t, err, modbus.ErrBadReply, "the probe holds 223 and 1851, not 200 and 1700")
+	expect.Error(t, err, modbus.ErrBadReply, "the probe holds 223 and 1851, not 200 and 1700")
 }
 
 // guidedTest runs f on a new bench, in a bubble where waiting is free.
@@ -175,7 +176,7 @@ func TestGuidedCalibrationRefuses(t *testing.T) {
 				want(t, len(b.traffic.Writes()), err, 1)
 				return
 			}
-			wantError(t, err, tt.err, tt.text)
+			expect.Error(t, err, tt.err, tt.text)
 			b.wantNoWrites(t)
 		})
 	}
@@ -191,7 +192,7 @@ func TestGuidedCalibrationGivesUpOnADrift(t *testing.T) {
 			_, err := b.probe.CalibrateGuided(t.Context(), ectds10.Standard1413, ectds10.CalibrationOptions{
 				MaxWait: time.Minute, Progress: func(p ectds10.CalibrationProgress) { drift(b, p.Reading) },
 			})
-			wantError(t, err, ectds10.ErrUnsteady, "within 1m0s")
+			expect.Error(t, err, ectds10.ErrUnsteady, "within 1m0s")
 			want(t, time.Since(start), nil, time.Minute)
 			b.wantNoWrites(t)
 		})
@@ -206,7 +207,7 @@ func TestGuidedCalibrationInterrupted(t *testing.T) {
 	}
 	guidedTest(t, "while waiting", func(t *testing.T, b bench) {
 		_, err := calibrate(t.Context(), b, 4500*time.Millisecond)
-		wantError(t, err, context.DeadlineExceeded, "calibrate: ")
+		expect.Error(t, err, context.DeadlineExceeded, "calibrate: ")
 		b.wantNoWrites(t)
 	})
 	guidedTest(t, "after the command", func(t *testing.T, b bench) {
@@ -221,7 +222,7 @@ func TestGuidedCalibrationInterrupted(t *testing.T) {
 	guidedTest(t, "by a lost reply", func(t *testing.T, b bench) {
 		b.faults.Once(modbustest.LoseReply(), modbustest.IsWrite)
 		result, err := calibrate(t.Context(), b, time.Hour)
-		wantError(t, err, modbus.ErrOutcomeUnknown, "point_1413")
+		expect.Error(t, err, modbus.ErrOutcomeUnknown, "point_1413")
 		want(t, result.Old, nil, factoryCalibration)
 		want(t, len(b.traffic.Writes()), nil, 1)
 	})
@@ -238,6 +239,6 @@ func TestGuidedCalibrationNeverReturnsTheCommandAsAPoint(t *testing.T) {
 		want(t, result.New.Point1413, err, 220)
 
 		_, err = probe.CalibrateGuided(t.Context(), ectds10.Standard1413, ectds10.CalibrationOptions{})
-		wantError(t, err, modbus.ErrBadReply, "still holds the command")
+		expect.Error(t, err, modbus.ErrBadReply, "still holds the command")
 	})
 }

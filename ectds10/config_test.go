@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
@@ -71,8 +72,8 @@ func TestOneBadCoefficientStopsTheWholeUpdate(t *testing.T) {
 				return nil
 			}
 			text := fmt.Sprintf("%s: %v is outside %s", c.key, value, c.limits)
-			wantError(t, b.probe.UpdateConfig(t.Context(), edit), modbus.ErrInvalid, text)
-			wantError(t, failure(b.probe.CheckConfig(t.Context(), edit)), modbus.ErrInvalid, text)
+			expect.Error(t, b.probe.UpdateConfig(t.Context(), edit), modbus.ErrInvalid, text)
+			expect.Error(t, failure(b.probe.CheckConfig(t.Context(), edit)), modbus.ErrInvalid, text)
 		}
 	}
 	b.wantNoWrites(t)
@@ -95,8 +96,8 @@ func TestUpdateConfigWritesOnlyChanges(t *testing.T) {
 func TestUpdateConfigStopsAtTheEditsError(t *testing.T) {
 	b, changedMind := newBench(t), errors.New("changed my mind")
 	err := b.probe.UpdateConfig(t.Context(), func(c *ectds10.Config) error { c.TDSCoefficient = 0.7; return changedMind })
-	wantError(t, err, changedMind, "update config: ")
-	wantError(t, b.probe.UpdateConfig(t.Context(), nil), modbus.ErrInvalid, "nil")
+	expect.Error(t, err, changedMind, "update config: ")
+	expect.Error(t, b.probe.UpdateConfig(t.Context(), nil), modbus.ErrInvalid, "nil")
 	b.wantNoWrites(t)
 }
 
@@ -146,7 +147,7 @@ func TestUnknownCompensationIsKeptButNotSet(t *testing.T) {
 
 	got, err := probe.ReadCompensation(t.Context())
 	want(t, got.String(), err, "unknown(9)")
-	wantError(t, probe.SetCompensation(t.Context(), got), modbus.ErrInvalid, "unknown(9)")
+	expect.Error(t, probe.SetCompensation(t.Context(), got), modbus.ErrInvalid, "unknown(9)")
 	ok(t, probe.UpdateConfig(t.Context(), func(c *ectds10.Config) error { c.TDSCoefficient = 0.7; return nil }))
 	want(t, memory.HoldingRegister(0x20), nil, 9)
 }
@@ -183,7 +184,7 @@ func TestPartialConfigFile(t *testing.T) {
 	changed.Compensation = ectds10.CompensationOnboard
 	err := json.Unmarshal([]byte(`{"Compensation": "ONBOARD"}`), &got)
 	want(t, got, err, changed)
-	wantError(t, json.Unmarshal([]byte(`{"tds": 0.7}`), &got), modbus.ErrInvalid, `unknown key "tds"`)
+	expect.Error(t, json.Unmarshal([]byte(`{"tds": 0.7}`), &got), modbus.ErrInvalid, `unknown key "tds"`)
 }
 
 func wantText[V fmt.Stringer, P interface {
@@ -195,7 +196,7 @@ func wantText[V fmt.Stringer, P interface {
 		want(t, value.String(), nil, text)
 		wantJSON(t, value, `"`+text+`"`)
 	}
-	wantError(t, P(new(V)).UnmarshalText([]byte("other")), modbus.ErrInvalid, `"other" is not one of`)
+	expect.Error(t, P(new(V)).UnmarshalText([]byte("other")), modbus.ErrInvalid, `"other" is not one of`)
 }
 
 func TestEnumText(t *testing.T) {

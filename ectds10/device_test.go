@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
@@ -71,13 +71,6 @@ func want[V any](t *testing.T, got V, err error, want V) {
 	}
 }
 
-func wantError(t *testing.T, err, kind error, text string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want %q with the text %q", err, kind, text)
-	}
-}
-
 func TestManualFrames(t *testing.T) {
 	const request, reply = "01 04 0000 0003 B00B", "01 04 06 08 16 00 00 05 78 2B 6A"
 	const write = "01 06 0020 0000 8800"
@@ -93,8 +86,8 @@ func TestManualFrames(t *testing.T) {
 func TestManualsMisprintedReplyIsRefused(t *testing.T) {
 	probe := scripted(t, "01 06 0020 0000 8800", "01 06 0021 0001 1800")
 	err := probe.SetCompensation(t.Context(), ectds10.CompensationExternal)
-	wantError(t, err, modbus.ErrBadReply, "00 21 00 01")
-	wantError(t, err, modbus.ErrOutcomeUnknown, "ectds10 unit 1: set compensation: ")
+	expect.Error(t, err, modbus.ErrBadReply, "00 21 00 01")
+	expect.Error(t, err, modbus.ErrOutcomeUnknown, "ectds10 unit 1: set compensation: ")
 }
 
 func TestReadIsOneRequest(t *testing.T) {
@@ -122,9 +115,9 @@ func TestTemperatureFault(t *testing.T) {
 		b.world.SetTemperatureFault(code)
 
 		temperature, err := b.probe.ReadTemperature(t.Context())
-		wantError(t, err, ectds10.ErrTemperatureFault, text)
+		expect.Error(t, err, ectds10.ErrTemperatureFault, text)
 		reading, err := b.probe.Read(t.Context())
-		wantError(t, err, ectds10.ErrTemperatureFault, text)
+		expect.Error(t, err, ectds10.ErrTemperatureFault, text)
 		if temperature != 0 || reading != (ectds10.Reading{}) {
 			t.Errorf("code %d came back as %v and %v", code, temperature, reading)
 		}
@@ -214,7 +207,7 @@ func TestBadValuesSendNothing(t *testing.T) {
 		"SteadyFor -1s is negative":                                    guided(ectds10.Standard1413, ectds10.CalibrationOptions{SteadyFor: -time.Second}),
 		"MaxWait 5s is less than SteadyFor 10s":                        guided(ectds10.Standard1413, ectds10.CalibrationOptions{MaxWait: 5 * time.Second}),
 	} {
-		wantError(t, err, modbus.ErrInvalid, text)
+		expect.Error(t, err, modbus.ErrInvalid, text)
 	}
 }
 
@@ -240,6 +233,6 @@ func TestTimeoutOptions(t *testing.T) {
 		want(t, asked, nil, tt.want)
 	}
 	for _, opts := range [][]ectds10.Option{{delay(-time.Millisecond)}, {timeout(-time.Millisecond), delay(time.Second)}} {
-		wantError(t, failure(ectds10.New(spy, 1, opts...).Read(t.Context())), modbus.ErrInvalid, "-1ms is negative")
+		expect.Error(t, failure(ectds10.New(spy, 1, opts...).Read(t.Context())), modbus.ErrInvalid, "-1ms is negative")
 	}
 }

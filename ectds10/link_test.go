@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"
@@ -40,7 +41,7 @@ func connect(t *testing.T, bus *sim.Bus, scheme string, opts ...transport.Option
 
 func wantSilence(t *testing.T, link modbus.Transport) {
 	t.Helper()
-	wantError(t, failure(ectds10.New(link, 1, ectds10.WithTimeout(20*time.Millisecond)).Read(t.Context())), modbus.ErrTimeout, "read")
+	expect.Error(t, failure(ectds10.New(link, 1, ectds10.WithTimeout(20*time.Millisecond)).Read(t.Context())), modbus.ErrTimeout, "read")
 }
 
 func TestSwitchingToASCII(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
@@ -76,7 +77,7 @@ func TestWatchActiveOutputOnATransportWithoutEvents(t *testing.T) {
 		got = append(got, err)
 	}
 	want(t, len(got), nil, 1)
-	wantError(t, got[0], errors.ErrUnsupported, "ectds10 unit 1: watch active output: ")
+	expect.Error(t, got[0], errors.ErrUnsupported, "ectds10 unit 1: watch active output: ")
 }
 
 func TestWatchActiveOutputReportsASlowConsumer(t *testing.T) {
@@ -88,7 +89,7 @@ func TestWatchActiveOutputReportsASlowConsumer(t *testing.T) {
 		var frames, holes int
 		for _, err := range b.probe.WatchActiveOutput(t.Context()) {
 			if err != nil {
-				wantError(t, err, modbus.ErrEventsMissed, "watch active output")
+				expect.Error(t, err, modbus.ErrEventsMissed, "watch active output")
 				holes++
 				continue
 			}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
@@ -63,7 +64,7 @@ func TestMeaninglessSerialCodeIsReportedAndCanBeRepaired(t *testing.T) {
 		memory := factoryMemory()
 		memory.SetHoldingRegisters(addr, 6)
 		probe := ectds10.New(memory, 1)
-		wantError(t, failure(probe.ReadSerial(t.Context())), modbus.ErrBadReply, text)
+		expect.Error(t, failure(probe.ReadSerial(t.Context())), modbus.ErrBadReply, text)
 
 		ok(t, probe.SetSerial(t.Context(), modbus.Serial{Baud: 9600}))
 		got, err := probe.ReadSerial(t.Context())
@@ -100,11 +101,11 @@ func TestNewUnitAppliesAfterAPowerCycle(t *testing.T) {
 		moved := ectds10.New(b.bus, 30)
 		ok(t, b.probe.SetUnit(t.Context(), 30))
 		want(t, b.probe.Unit(), failure(b.probe.Read(t.Context())), 1)
-		wantError(t, failure(moved.Read(t.Context())), modbus.ErrTimeout, "unit 30")
+		expect.Error(t, failure(moved.Read(t.Context())), modbus.ErrTimeout, "unit 30")
 
 		b.world.PowerCycle()
 		ok(t, failure(moved.Read(t.Context())))
-		wantError(t, failure(b.probe.Read(t.Context())), modbus.ErrTimeout, "unit 1")
+		expect.Error(t, failure(b.probe.Read(t.Context())), modbus.ErrTimeout, "unit 1")
 	})
 }
 
@@ -113,7 +114,7 @@ func TestLongResponseDelayNeedsItsOption(t *testing.T) {
 		b := newBench(t)
 		ok(t, b.probe.SetResponseDelay(t.Context(), ectds10.MaxResponseDelay))
 		b.world.PowerCycle()
-		wantError(t, failure(b.probe.Read(t.Context())), modbus.ErrTimeout, "within 1s")
+		expect.Error(t, failure(b.probe.Read(t.Context())), modbus.ErrTimeout, "within 1s")
 
 		patient := ectds10.New(b.bus, 1, ectds10.WithResponseDelay(ectds10.MaxResponseDelay))
 		start := time.Now()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )
@@ -49,7 +50,7 @@ func TestSpecificationException(t *testing.T) {
 	device := answering("81 02")
 	_, err := device.client().ReadCoils(t.Context(), 1185, 1)
 	device.wantSent(t, "01 04A1 0001")
-	wantError(t, err, modbus.ExceptionIllegalAddress, "modbus unit 17: read coils at 0x04A1: exception 2 (illegal data address)")
+	expect.Error(t, err, modbus.ExceptionIllegalAddress, "modbus unit 17: read coils at 0x04A1: exception 2 (illegal data address)")
 
 	var op *modbus.OpError
 	if !errors.As(err, &op) || op.Unit != 17 {
@@ -105,7 +106,7 @@ func TestBadArgumentsSendNothing(t *testing.T) {
 		{modbus.NewClient(script, 1, modbus.WithTimeout(-time.Second)).WriteCoil(ctx, 0, true), "timeout -1s is negative"},
 		{modbus.NewClient(script, 1, modbus.WithGap(-time.Second)).WriteCoil(ctx, 0, true), "gap -1s is negative"},
 	} {
-		wantError(t, tt.err, modbus.ErrInvalid, tt.text)
+		expect.Error(t, tt.err, modbus.ErrInvalid, tt.text)
 		if errors.Is(tt.err, modbus.ErrOutcomeUnknown) {
 			t.Errorf("%v: nothing left, so the outcome is known", tt.err)
 		}
@@ -131,7 +132,7 @@ func TestBroadcastKeepsTheOptionsAndLeavesTheClient(t *testing.T) {
 	); err != nil {
 		t.Fatal(err)
 	}
-	wantError(t, c.WriteRegister(ctx, 1, 3), modbus.ErrBadReply, "unit 9") // only a broadcast may go unconfirmed
+	expect.Error(t, c.WriteRegister(ctx, 1, 3), modbus.ErrBadReply, "unit 9") // only a broadcast may go unconfirmed
 
 	request := func(unit uint8, fn modbus.Function, data string) modbus.Request {
 		return modbus.Request{Unit: unit, Function: fn, Data: unhex(data), Timeout: time.Minute, Gap: time.Second, Broadcast: unit == 0}
@@ -153,6 +154,6 @@ func TestUnitZeroIsNotABroadcast(t *testing.T) {
 }
 
 func TestAPlainTransportHasNoEventsOrRawBytes(t *testing.T) {
-	wantError(t, second(modbus.Subscribe(&stub{}, nil)), errors.ErrUnsupported, "cannot deliver events")
-	wantError(t, modbus.WriteRaw(t.Context(), &stub{}, []byte{1}), errors.ErrUnsupported, "cannot send raw bytes")
+	expect.Error(t, second(modbus.Subscribe(&stub{}, nil)), errors.ErrUnsupported, "cannot deliver events")
+	expect.Error(t, modbus.WriteRaw(t.Context(), &stub{}, []byte{1}), errors.ErrUnsupported, "cannot send raw bytes")
 }

@@ -3,7 +3,6 @@ package modbus_test
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"strings"
 	"testing"
 
@@ -58,13 +57,6 @@ func (s *stub) wantSent(t *testing.T, pdu string) {
 	}
 	if got := append([]byte{byte(s.sent[0].Function)}, s.sent[0].Data...); string(got) != string(unhex(pdu)) {
 		t.Errorf("sent % X, want %s", got, pdu)
-	}
-}
-
-func wantError(t *testing.T, err, kind error, text string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %v, want %q with the text %q", err, kind, text)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -30,7 +31,7 @@ func TestBadReadReplies(t *testing.T) {
 			t.Errorf("%s: got %v, %v; want only ErrBadReply", name, regs, err)
 		}
 	}
-	wantError(t, second(answering("01 01 FF").client().ReadCoils(t.Context(), 0, 9)), modbus.ErrBadReply, "want a count of 2 and as many bytes, got [01 FF]")
+	expect.Error(t, second(answering("01 01 FF").client().ReadCoils(t.Context(), 0, 9)), modbus.ErrBadReply, "want a count of 2 and as many bytes, got [01 FF]")
 }
 
 func TestABadConfirmationLeavesTheOutcomeUnknown(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -87,8 +88,8 @@ func TestJSON(t *testing.T) {
 	if got, err := json.Marshal(v); err != nil || string(got) != want {
 		t.Errorf("got %s, %v; want %s", got, err, want)
 	}
-	wantError(t, json.Unmarshal([]byte(`{"serial": {"parity": "mark"}}`), &v), modbus.ErrInvalid, `"mark" is not none, even or odd`)
-	wantError(t, json.Unmarshal([]byte(`{"order": "ACBD"}`), &v), modbus.ErrInvalid, `"ACBD" is not ABCD`)
-	wantError(t, second(json.Marshal(modbus.Parity(3))), modbus.ErrInvalid, "parity 3")
-	wantError(t, second(json.Marshal(modbus.WordOrder(4))), modbus.ErrInvalid, "word order 4")
+	expect.Error(t, json.Unmarshal([]byte(`{"serial": {"parity": "mark"}}`), &v), modbus.ErrInvalid, `"mark" is not none, even or odd`)
+	expect.Error(t, json.Unmarshal([]byte(`{"order": "ACBD"}`), &v), modbus.ErrInvalid, `"ACBD" is not ABCD`)
+	expect.Error(t, second(json.Marshal(modbus.Parity(3))), modbus.ErrInvalid, "parity 3")
+	expect.Error(t, second(json.Marshal(modbus.WordOrder(4))), modbus.ErrInvalid, "word order 4")
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -23,20 +24,20 @@ func inUnit(unit psu.TemperatureUnit) func(*psu.Config) error {
 func TestEverySetting(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	replace := edit(func(c *psu.Config) { *c = someConfig })
-	must(t, r.UpdateConfig(ctx, replace))
+	expect.OK(t, r.UpdateConfig(ctx, replace))
 	r.wantWrites("0F=1 14=3 15=9 1C=0 1A=65521 1B=100 21=50 20=75 1F=1 23=125 22=1")
-	returns(t, someConfig)(r.ReadConfig(ctx))
+	expect.Value(t, someConfig)(r.ReadConfig(ctx))
 	if got := r.wire.Exchanges(); len(got) != 1 {
 		t.Errorf("sent %v; want one read", got)
 	}
-	must(t, r.UpdateConfig(ctx, replace))
-	must(t, r.SetLocked(ctx, false))
+	expect.OK(t, r.UpdateConfig(ctx, replace))
+	expect.OK(t, r.SetLocked(ctx, false))
 	r.wantWrites("0F=0")
 }
 
 func TestCheckConfigRoundsAndWritesNothing(t *testing.T) {
 	r := newRig(t, sk120)
-	returns(t, someConfig)(r.CheckConfig(t.Context(), edit(func(c *psu.Config) {
+	expect.Value(t, someConfig)(r.CheckConfig(t.Context(), edit(func(c *psu.Config) {
 		*c = someConfig
 		c.ScreenSleep, c.ConstantPower = 530*time.Second, 12.46
 	})))
@@ -56,8 +57,8 @@ func TestOneBadSettingStopsThemAll(t *testing.T) {
 		"constant_power_w: 121 W is outside":                 func(c *psu.Config) { c.ConstantPower = 121 },
 	} {
 		bad := edit(func(c *psu.Config) { *c = someConfig; spoil(c) })
-		wantError(t, r.UpdateConfig(t.Context(), bad), modbus.ErrInvalid, text)
-		wantError(t, second(r.CheckConfig(t.Context(), bad)), modbus.ErrInvalid, text)
+		expect.Error(t, r.UpdateConfig(t.Context(), bad), modbus.ErrInvalid, text)
+		expect.Error(t, second(r.CheckConfig(t.Context(), bad)), modbus.ErrInvalid, text)
 	}
 	r.wantWrites("")
 }
@@ -70,9 +71,9 @@ func TestFeaturesThatAModelLacks(t *testing.T) {
 		func(c *psu.Config) { c.FullBatteryCurrent = 0.1 },
 		func(c *psu.Config) { c.ConstantPowerOn = true },
 	} {
-		wantError(t, r.UpdateConfig(t.Context(), edit(change)), errors.ErrUnsupported, "the XY6020L does not have this setting")
+		expect.Error(t, r.UpdateConfig(t.Context(), edit(change)), errors.ErrUnsupported, "the XY6020L does not have this setting")
 	}
-	wantError(t, r.SetConstantPower(t.Context(), 10), errors.ErrUnsupported, "XY6020L")
+	expect.Error(t, r.SetConstantPower(t.Context(), 10), errors.ErrUnsupported, "XY6020L")
 	r.wantWrites("")
 }
 
@@ -80,16 +81,16 @@ func TestAbsentBuzzer(t *testing.T) {
 	memory := memoryOf(0x5959)
 	memory.SetHoldingRegisters(0x1C, 0xFFFF)
 	d := psu.New(memory, 1)
-	must(t, d.UpdateConfig(t.Context(), edit(func(c *psu.Config) { c.Backlight = 1 })))
+	expect.OK(t, d.UpdateConfig(t.Context(), edit(func(c *psu.Config) { c.Backlight = 1 })))
 	c, err := d.ReadConfig(t.Context())
-	returns(t, psu.BuzzerAbsent)(c.Buzzer, err)
-	wantError(t, d.UpdateConfig(t.Context(), edit(func(c *psu.Config) { c.Buzzer = psu.BuzzerOn })), errors.ErrUnsupported, "none is fitted")
+	expect.Value(t, psu.BuzzerAbsent)(c.Buzzer, err)
+	expect.Error(t, d.UpdateConfig(t.Context(), edit(func(c *psu.Config) { c.Buzzer = psu.BuzzerOn })), errors.ErrUnsupported, "none is fitted")
 }
 
 func TestConstantPowerIsNeverOnAtAnUnwantedValue(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
-	must(t, r.SetConstantPower(ctx, 2.5))
-	must(t, r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.ConstantPowerOn, c.ConstantPower = false, 100 })))
+	expect.OK(t, r.SetConstantPower(ctx, 2.5))
+	expect.OK(t, r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.ConstantPowerOn, c.ConstantPower = false, 100 })))
 	r.wantWrites("23=25 22=1 22=0 23=1000")
 }
 
@@ -101,26 +102,26 @@ func TestFailedUpdateSaysWhatWasApplied(t *testing.T) {
 	if !errors.As(err, &partial) || partial.Failed != "screen_sleep" {
 		t.Errorf("got %v; want a failure at screen_sleep", err)
 	}
-	wantError(t, err, modbus.ErrOutcomeUnknown, "already applied: locked, backlight")
+	expect.Error(t, err, modbus.ErrOutcomeUnknown, "already applied: locked, backlight")
 }
 
 func TestTemperaturesMeanTheSameInANewUnit(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	r.poke(0x1A, 100, 0xFFCE)
 	r.poke(0xEC, 60, 0, 40)
-	must(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)))
+	expect.OK(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)))
 	r.wantRegisters(0x13, 1)
 	r.wantRegisters(0x1A, 180, 0xFFA6) // differences: no 32 is added
 	r.wantRegisters(0x5C, 203, 0, 0)
 	r.wantRegisters(0xEC, 140, 0, 104)
 
-	must(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitCelsius)))
+	expect.OK(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitCelsius)))
 	r.wantRegisters(0x1A, 100, 0xFFCE)
 	r.wantRegisters(0x5C, 95, 0, 0)
 	r.wantRegisters(0xEC, 60, 0, 40)
 
 	r.poke(0x12, 1)
-	wantError(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)), modbus.ErrInvalid, "switch the output off first")
+	expect.Error(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)), modbus.ErrInvalid, "switch the output off first")
 }
 
 func TestBrokenChangeOfUnitNeverRaisesALimit(t *testing.T) {
@@ -131,7 +132,7 @@ func TestBrokenChangeOfUnitNeverRaisesALimit(t *testing.T) {
 	} {
 		for delivered, done := 0, false; !done; delivered++ {
 			r, writes := newRig(t, sk120), 0
-			must(t, r.UpdateConfig(ctx, inUnit(way[0])))
+			expect.OK(t, r.UpdateConfig(ctx, inUnit(way[0])))
 			r.faults.Once(modbustest.LoseRequest(), func(req modbus.Request) bool {
 				if modbustest.IsWrite(req) {
 					writes++

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -71,7 +72,7 @@ func TestEveryCallWorksOnEveryModel(t *testing.T) {
 func TestEveryCallReportsEachLostReply(t *testing.T) {
 	for name := range everyCall(t.Context(), nil) {
 		clean := newRig(t, sk120)
-		must(t, everyCall(t.Context(), clean.Device)[name]())
+		expect.OK(t, everyCall(t.Context(), clean.Device)[name]())
 		for n, lost := range clean.wire.Exchanges() {
 			r, sent := newRig(t, sk120), 0
 			r.faults.Once(modbustest.LoseReply(), func(modbus.Request) bool { sent++; return sent == n+1 })
@@ -136,42 +137,42 @@ func TestBadValuesSendNothing(t *testing.T) {
 		"1200 is not one of 9600, 14400":     d.SetSerial(ctx, modbus.Serial{Baud: 1200}),
 		"9600 8E1 is not 8N1":                d.SetSerial(ctx, modbus.Serial{Baud: 9600, Parity: modbus.ParityEven}),
 	} {
-		wantError(t, err, modbus.ErrInvalid, text)
+		expect.Error(t, err, modbus.ErrInvalid, text)
 	}
 }
 
 func TestUnitAndSerialApplyAfterAPowerCycle(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	for code, baud := range []int{9600, 14400, 19200, 38400, 56000, 57600, 115200, 2400, 4800} {
-		must(t, r.SetSerial(ctx, modbus.Serial{Baud: baud}))
+		expect.OK(t, r.SetSerial(ctx, modbus.Serial{Baud: baud}))
 		r.wantRegisters(0x19, uint16(code))
-		returns(t, modbus.Serial{Baud: baud, DataBits: 8, StopBits: 1})(r.ReadSerial(ctx))
+		expect.Value(t, modbus.Serial{Baud: baud, DataBits: 8, StopBits: 1})(r.ReadSerial(ctx))
 	}
 	r.wire.Reset()
-	must(t, r.SetSerial(ctx, modbus.Serial{Baud: 4800, DataBits: 8, StopBits: 1}))
-	must(t, r.SetUnit(ctx, 247))
+	expect.OK(t, r.SetSerial(ctx, modbus.Serial{Baud: 4800, DataBits: 8, StopBits: 1}))
+	expect.OK(t, r.SetUnit(ctx, 247))
 	r.wantWrites("18=247")
-	returns(t, uint8(247))(r.ReadUnit(ctx))
+	expect.Value(t, uint8(247))(r.ReadUnit(ctx))
 
 	r.supply.PowerCycle()
 	moved := psu.New(r.wire, 247)
-	returns(t, moved.Unit())(moved.ReadUnit(ctx))
+	expect.Value(t, moved.Unit())(moved.ReadUnit(ctx))
 }
 
 func TestUpdateWiFi(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
-	returns(t, psu.WiFi{})(r.ReadWiFi(ctx))
+	expect.Value(t, psu.WiFi{})(r.ReadWiFi(ctx))
 	want := psu.WiFi{
 		Host: psu.WiFiHostModule, Pairing: psu.WiFiPairingAccessPoint, State: psu.WiFiStateAccessPointPairing,
 		IP: netip.MustParseAddr("192.168.1.8"),
 	}
-	must(t, r.UpdateWiFi(ctx, edit(func(w *psu.WiFi) { *w = want })))
+	expect.OK(t, r.UpdateWiFi(ctx, edit(func(w *psu.WiFi) { *w = want })))
 	r.wantRegisters(0x30, 0x3B3A, 2, 4, 0xC0A8, 0x0108)
-	returns(t, want)(r.ReadWiFi(ctx))
+	expect.Value(t, want)(r.ReadWiFi(ctx))
 
 	r.wire.Reset()
 	err := r.UpdateWiFi(ctx, edit(func(w *psu.WiFi) { w.Pairing, w.IP = psu.WiFiPairingTouch, netip.IPv6Loopback() }))
-	wantError(t, err, modbus.ErrInvalid, "ip: ::1 is not an IPv4 address")
-	must(t, r.UpdateWiFi(ctx, edit(func(w *psu.WiFi) { w.IP = netip.Addr{} })))
+	expect.Error(t, err, modbus.ErrInvalid, "ip: ::1 is not an IPv4 address")
+	expect.OK(t, r.UpdateWiFi(ctx, edit(func(w *psu.WiFi) { w.IP = netip.Addr{} })))
 	r.wantWrites("33=0,0")
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -15,15 +16,15 @@ func TestEveryGroupIsStoredAndRecalled(t *testing.T) {
 		ctx, r := t.Context(), newRig(t, p)
 		for n := range 10 {
 			want := psu.Group{Voltage: units.Volts(n + 1), Current: 1.25, Limits: someLimits, OutputAtPowerOn: n%2 == 1}
-			must(t, r.UpdateGroup(ctx, n, edit(func(g *psu.Group) { *g = want })))
+			expect.OK(t, r.UpdateGroup(ctx, n, edit(func(g *psu.Group) { *g = want })))
 			r.wantRegisters(uint16(0x50+0x10*n), uint16(100*(n+1)))
-			returns(t, want)(r.ReadGroup(ctx, n))
+			expect.Value(t, want)(r.ReadGroup(ctx, n))
 
-			must(t, r.SetOutput(ctx, true))
-			must(t, r.RecallGroup(ctx, n))
+			expect.OK(t, r.SetOutput(ctx, true))
+			expect.OK(t, r.RecallGroup(ctx, n))
 			r.wantOn(false)
-			returns(t, psu.OperatingPoint{Voltage: want.Voltage, Current: 1.25, Limits: someLimits})(r.ReadOperatingPoint(ctx))
-			returns(t, want.OutputAtPowerOn)(r.ReadOutputAtPowerOn(ctx))
+			expect.Value(t, psu.OperatingPoint{Voltage: want.Voltage, Current: 1.25, Limits: someLimits})(r.ReadOperatingPoint(ctx))
+			expect.Value(t, want.OutputAtPowerOn)(r.ReadOutputAtPowerOn(ctx))
 		}
 	}
 }
@@ -34,21 +35,21 @@ func TestGroupInForceIsRefusedWhileItCanReachTheLoad(t *testing.T) {
 		ctx, r := t.Context(), newRig(t, p)
 		r.poke(0x1D, 3)
 		r.poke(0x12, 1)
-		wantError(t, r.UpdateGroup(ctx, c.inForce, raise), modbus.ErrInvalid, "is in force and the output is on")
-		must(t, r.UpdateGroup(ctx, c.idle, raise))
+		expect.Error(t, r.UpdateGroup(ctx, c.inForce, raise), modbus.ErrInvalid, "is in force and the output is on")
+		expect.OK(t, r.UpdateGroup(ctx, c.idle, raise))
 		r.wantRegisters(0x02, 500)
 
 		r.tripOnLowInput()
-		wantError(t, r.UpdateGroup(ctx, c.inForce, raise), modbus.ErrInvalid, "clear the low-input trip first")
-		must(t, r.ClearTrip(ctx))
-		must(t, r.UpdateGroup(ctx, c.inForce, raise))
+		expect.Error(t, r.UpdateGroup(ctx, c.inForce, raise), modbus.ErrInvalid, "clear the low-input trip first")
+		expect.OK(t, r.ClearTrip(ctx))
+		expect.OK(t, r.UpdateGroup(ctx, c.inForce, raise))
 	}
 }
 
 func TestGroupThatWouldTripIsRefused(t *testing.T) {
 	r := newRig(t, sk120)
 	err := r.UpdateGroup(t.Context(), 1, edit(func(g *psu.Group) { g.Limits.OverVoltage = 4 }))
-	wantError(t, err, modbus.ErrInvalid, "5 V is above the over-voltage limit of 4 V")
+	expect.Error(t, err, modbus.ErrInvalid, "5 V is above the over-voltage limit of 4 V")
 	r.wantWrites("")
 }
 
@@ -60,7 +61,7 @@ func TestRecallNeedsTheOutputOff(t *testing.T) {
 		r := newRig(t, sk120)
 		r.poke(0x12, 1)
 		r.faults.Once(c.fault, writeTo(0x12))
-		wantError(t, r.RecallGroup(t.Context(), 1), c.want, "recall group")
+		expect.Error(t, r.RecallGroup(t.Context(), 1), c.want, "recall group")
 		r.wantWrites("12=0")
 	}
 }
@@ -72,7 +73,7 @@ func TestRecallClearsALowInputTripOfTheLastMoment(t *testing.T) {
 		r.tripOnLowInput()
 		return device.RoundTrip(ctx, req)
 	}, writeTo(0x12))
-	must(t, r.RecallGroup(t.Context(), 1))
+	expect.OK(t, r.RecallGroup(t.Context(), 1))
 	r.wantWrites("12=0 10=0 1D=1")
 	r.wantOn(false)
 }
@@ -90,9 +91,9 @@ func TestRecallThatSwitchesOnIsUndone(t *testing.T) {
 			return device.RoundTrip(ctx, req)
 		}, writeTo(0x1D))
 		if err := r.RecallGroup(ctx, 1); giveUp {
-			wantError(t, err, context.Canceled, "already applied: output_on")
+			expect.Error(t, err, context.Canceled, "already applied: output_on")
 		} else {
-			wantError(t, err, psu.ErrNotHeld, "the output came on")
+			expect.Error(t, err, psu.ErrNotHeld, "the output came on")
 		}
 		r.wantOn(false)
 	}
@@ -103,7 +104,7 @@ func TestIgnoredRecallIsAnError(t *testing.T) {
 		r := newRig(t, p)
 		r.poke(0x60, 330)
 		r.faults.Once(ignored, writeTo(0x1D))
-		wantError(t, r.RecallGroup(t.Context(), 1), psu.ErrNotHeld, "read back")
+		expect.Error(t, r.RecallGroup(t.Context(), 1), psu.ErrNotHeld, "read back")
 	}
 }
 
@@ -111,7 +112,7 @@ func TestOutputAtPowerOn(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	r.poke(0x1D, 2)
 	for _, on := range []bool{true, false} {
-		must(t, r.SetOutputAtPowerOn(ctx, on))
+		expect.OK(t, r.SetOutputAtPowerOn(ctx, on))
 		r.wantOn(!on)
 		r.supply.PowerCycle()
 		r.wantOn(on)

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -57,7 +58,7 @@ func newRig(t *testing.T, p product, opts ...psu.Option) rig {
 // poke writes registers behind the driver's back.
 func (r rig) poke(addr uint16, values ...uint16) {
 	r.t.Helper()
-	must(r.t, r.panel.WriteRegisters(r.t.Context(), addr, values))
+	expect.OK(r.t, r.panel.WriteRegisters(r.t.Context(), addr, values))
 }
 
 func (r rig) wantRegisters(addr uint16, want ...uint16) {
@@ -129,30 +130,6 @@ func edit[C any](change func(*C)) func(*C) error {
 	return func(c *C) error {
 		change(c)
 		return nil
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// returns checks a call's two results, as in returns(t, 3)(d.ReadGroupInForce(ctx)).
-func returns[V comparable](t *testing.T, want V) func(V, error) {
-	return func(got V, err error) {
-		t.Helper()
-		if err != nil || got != want {
-			t.Errorf("got %+v, %v; want %+v", got, err, want)
-		}
-	}
-}
-
-func wantError(t *testing.T, err, kind error, text string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), text) {
-		t.Errorf("got error %q; want %q with %q", err, kind, text)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
@@ -13,10 +14,10 @@ import (
 func wantJSON[V comparable](t *testing.T, v V, want string) {
 	t.Helper()
 	text, err := json.Marshal(v)
-	returns(t, want)(string(text), err)
+	expect.Value(t, want)(string(text), err)
 	var back V
 	err = json.Unmarshal([]byte(want), &back)
-	returns(t, v)(back, err)
+	expect.Value(t, v)(back, err)
 }
 
 func TestJSON(t *testing.T) {
@@ -49,8 +50,8 @@ func TestPartialJSONChangesOnlyWhatItNames(t *testing.T) {
 	apply := func(text string) error {
 		return r.UpdateGroup(t.Context(), 1, func(g *psu.Group) error { return json.Unmarshal([]byte(text), g) })
 	}
-	must(t, apply(`{"voltage_v": 3.3, "limits": {"time": "5m"}}`))
-	wantError(t, apply(`{"voltage_v": 9, "limits": {"over_voltage": 10}}`), modbus.ErrInvalid, `limits: unknown key "over_voltage"`)
-	wantError(t, apply(`{"limits": {"time": 5}}`), modbus.ErrInvalid, "5 is not a duration")
+	expect.OK(t, apply(`{"voltage_v": 3.3, "limits": {"time": "5m"}}`))
+	expect.Error(t, apply(`{"voltage_v": 9, "limits": {"over_voltage": 10}}`), modbus.ErrInvalid, `limits: unknown key "over_voltage"`)
+	expect.Error(t, apply(`{"limits": {"time": 5}}`), modbus.ErrInvalid, "5 is not a duration")
 	r.wantWrites("60=330 66=0,5")
 }

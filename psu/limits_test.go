@@ -7,6 +7,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
@@ -22,32 +23,32 @@ func TestEveryLimitGoesToTheGroupInForce(t *testing.T) {
 
 	xy := newRig(t, xy6020l)
 	xy.poke(0x1D, 3)
-	must(t, xy.UpdateLimits(ctx, replace))
+	expect.OK(t, xy.UpdateLimits(ctx, replace))
 	xy.wantRegisters(0x50, 500, 2010, 1050, 1300, 250, 30, 1, 30, 0x1170, 1, 0x86A0, 1, 80, 0)
-	returns(t, want)(xy.ReadLimits(ctx))
-	returns(t, 0)(xy.ReadGroupInForce(ctx))
+	expect.Value(t, want)(xy.ReadLimits(ctx))
+	expect.Value(t, 0)(xy.ReadGroupInForce(ctx))
 
 	want.ProbeTemperature = 45
-	wantError(t, xy.UpdateLimits(ctx, replace), errors.ErrUnsupported, "probe_temperature_c")
+	expect.Error(t, xy.UpdateLimits(ctx, replace), errors.ErrUnsupported, "probe_temperature_c")
 
 	sk := newRig(t, sk120)
 	sk.poke(0x1D, 3)
-	must(t, sk.UpdateLimits(ctx, replace))
+	expect.OK(t, sk.UpdateLimits(ctx, replace))
 	sk.wantRegisters(0x80, 500, 6100, 1050, 1300, 2500, 300, 1, 30, 0x1170, 1, 0x86A0, 1, 80, 0, 45)
-	returns(t, want)(sk.ReadLimits(ctx))
-	returns(t, 3)(sk.ReadGroupInForce(ctx))
+	expect.Value(t, want)(sk.ReadLimits(ctx))
+	expect.Value(t, 3)(sk.ReadGroupInForce(ctx))
 }
 
 func TestLimitSettersFollowThePanelAndWriteOneLimit(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
-	must(t, r.SetOverVoltageLimit(ctx, 13))
+	expect.OK(t, r.SetOverVoltageLimit(ctx, 13))
 	r.poke(0x1D, 9)
-	must(t, r.SetOverVoltageLimit(ctx, 13))
-	must(t, r.SetOverVoltageLimit(ctx, 13))
-	must(t, r.SetOverCurrentLimit(ctx, 2))
-	must(t, r.SetOverPowerLimit(ctx, 25.5))
-	must(t, r.SetTimeLimit(ctx, time.Hour+59*time.Minute+40*time.Second))
-	must(t, r.SetTimeLimit(ctx, 0))
+	expect.OK(t, r.SetOverVoltageLimit(ctx, 13))
+	expect.OK(t, r.SetOverVoltageLimit(ctx, 13))
+	expect.OK(t, r.SetOverCurrentLimit(ctx, 2))
+	expect.OK(t, r.SetOverPowerLimit(ctx, 25.5))
+	expect.OK(t, r.SetTimeLimit(ctx, time.Hour+59*time.Minute+40*time.Second))
+	expect.OK(t, r.SetTimeLimit(ctx, 0))
 	r.wantWrites("53=1300 E3=1300 E4=2000 E5=255 E6=2,0 E6=0,0")
 }
 
@@ -56,8 +57,8 @@ func TestTimeLimitHoldsWithoutTheLink(t *testing.T) {
 		for _, p := range products {
 			r := newRig(t, p)
 			r.poke(0x1D, 2)
-			must(t, r.SetTimeLimit(t.Context(), 2*time.Minute))
-			must(t, r.SetOutput(t.Context(), true))
+			expect.OK(t, r.SetTimeLimit(t.Context(), 2*time.Minute))
+			expect.OK(t, r.SetOutput(t.Context(), true))
 			time.Sleep(time.Hour)
 			s, err := r.ReadStatus(t.Context())
 			if err != nil || s.Trip != psu.TripTimeLimit || r.supply.Output().TotalOnTime != 2*time.Minute {
@@ -75,12 +76,12 @@ func TestTemperatureLimitsInFahrenheit(t *testing.T) {
 	if err != nil || l.OverTemperature != 95 || l.ProbeTemperature != 0 {
 		t.Errorf("got %+v, %v; want 95 °C and no probe limit", l, err)
 	}
-	must(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.OverTemperature, l.ProbeTemperature = 80, 45 })))
-	must(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.ProbeTemperature = 0 })))
+	expect.OK(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.OverTemperature, l.ProbeTemperature = 80, 45 })))
+	expect.OK(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.ProbeTemperature = 0 })))
 	r.wantWrites("5C=176 5E=113 5E=0")
 
 	r.poke(0x5E, 32)
-	must(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.ProbeTemperature = 0 })))
+	expect.OK(t, r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.ProbeTemperature = 0 })))
 	r.wantWrites("5E=0")
 }
 
@@ -93,11 +94,11 @@ func TestOneBadLimitStopsThemAll(t *testing.T) {
 		"over_temperature_c: 0 °C is outside 1 °C to 150 °C":  func(l *psu.Limits) { l.OverTemperature = 0 },
 		"probe_temperature_c: 151 °C is outside 1 °C to 150 ": func(l *psu.Limits) { l.ProbeTemperature = 151 },
 	} {
-		wantError(t, r.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { *l = someLimits; spoil(l) })), modbus.ErrInvalid, text)
+		expect.Error(t, r.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { *l = someLimits; spoil(l) })), modbus.ErrInvalid, text)
 	}
-	wantError(t, r.UpdateLimits(t.Context(), nil), modbus.ErrInvalid, "nil")
+	expect.Error(t, r.UpdateLimits(t.Context(), nil), modbus.ErrInvalid, "nil")
 	err := r.UpdateLimits(t.Context(), func(l *psu.Limits) error { *l = someLimits; return context.Canceled })
-	wantError(t, err, context.Canceled, "update limits")
+	expect.Error(t, err, context.Canceled, "update limits")
 	r.wantWrites("")
 }
 
@@ -113,7 +114,7 @@ func TestPanelChangesDuringAnEditStopIt(t *testing.T) {
 		if err == nil {
 			t.Fatalf("got no error; want %q", text)
 		}
-		wantError(t, err, err, text)
+		expect.Error(t, err, err, text)
 		r.wantWrites("")
 	}
 }
@@ -122,7 +123,7 @@ func TestOperatingPointMovesWithoutTripping(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	move := func(want psu.OperatingPoint) {
 		t.Helper()
-		must(t, r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) {
+		expect.OK(t, r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) {
 			p.Voltage, p.Current = want.Voltage, want.Current
 			p.Limits.OverVoltage, p.Limits.OverCurrent = want.Limits.OverVoltage, want.Limits.OverCurrent
 		})))
@@ -131,7 +132,7 @@ func TestOperatingPointMovesWithoutTripping(t *testing.T) {
 	high := psu.OperatingPoint{Voltage: 24, Current: 1, Limits: psu.Limits{OverVoltage: 25, OverCurrent: 1.1}}
 	move(low)
 	r.wantOn(false)
-	must(t, r.SetOutput(ctx, true))
+	expect.OK(t, r.SetOutput(ctx, true))
 	r.wire.Reset()
 
 	move(high)
@@ -141,7 +142,7 @@ func TestOperatingPointMovesWithoutTripping(t *testing.T) {
 	r.wantOn(true)
 
 	low.Limits.LowInput, low.Limits.OverPower, low.Limits.OverTemperature = 5.5, 150, 95
-	returns(t, low)(r.ReadOperatingPoint(ctx))
+	expect.Value(t, low)(r.ReadOperatingPoint(ctx))
 }
 
 func TestOperatingPointWaitsForTheVoltageToFall(t *testing.T) {
@@ -157,7 +158,7 @@ func TestOperatingPointWaitsForTheVoltageToFall(t *testing.T) {
 			}
 			return addrOf(req) == 0x02 && time.Now().Before(discharged)
 		})
-		must(t, r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverVoltage = 3, 3.3 })))
+		expect.OK(t, r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverVoltage = 3, 3.3 })))
 		r.wantWrites("00=300 53=330")
 	})
 }
@@ -166,7 +167,7 @@ func TestVoltageStaysDownIfItsLimitIsNotHeld(t *testing.T) {
 	r := newRig(t, sk120)
 	r.faults.Once(ignored, writeTo(0x54))
 	err := r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) { p.Voltage, p.Current, p.Limits.OverCurrent = 24, 2, 1 }))
-	wantError(t, err, psu.ErrNotHeld, "it holds 6.2 A, not 1 A (already applied: current_a)")
+	expect.Error(t, err, psu.ErrNotHeld, "it holds 6.2 A, not 1 A (already applied: current_a)")
 	r.wantWrites("01=2000 54=1000")
 }
 
@@ -174,12 +175,12 @@ func TestOperatingPointRefusalsAndTrips(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
 	r.poke(0x12, 1)
 	err := r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverVoltage = 12, 11 }))
-	wantError(t, err, modbus.ErrInvalid, "12 V is above the over-voltage limit of 11 V")
+	expect.Error(t, err, modbus.ErrInvalid, "12 V is above the over-voltage limit of 11 V")
 	r.wantWrites("")
 
 	overload := edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverCurrent = 12, 1 })
 	wantTrip(t, r.UpdateOperatingPoint(ctx, overload), psu.TripOverCurrent)
 
 	r.poke(0x22, 1)
-	wantError(t, r.UpdateOperatingPoint(ctx, overload), modbus.ErrInvalid, "constant power is on")
+	expect.Error(t, r.UpdateOperatingPoint(ctx, overload), modbus.ErrInvalid, "constant power is on")
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
@@ -49,12 +50,12 @@ func TestOperatingPointIsReadBackWhole(t *testing.T) {
 		return device.RoundTrip(ctx, req)
 	}, writeTo(0x54))
 	err := r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverCurrent = 3, 1 }))
-	wantError(t, err, psu.ErrNotHeld, "Voltage:30 V")
+	expect.Error(t, err, psu.ErrNotHeld, "Voltage:30 V")
 }
 
 func TestTheKnobDoesNotStopALimit(t *testing.T) {
 	r := newRig(t, sk120)
-	must(t, r.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.OverVoltage = 13; r.poke(0x00, 600, 100) })))
+	expect.OK(t, r.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.OverVoltage = 13; r.poke(0x00, 600, 100) })))
 	r.wantWrites("53=1300")
 }
 
@@ -70,7 +71,7 @@ func TestPanelChangesDuringAConfigEditStopIt(t *testing.T) {
 
 	r = newRig(t, sk120)
 	err := r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.TemperatureUnit = psu.TemperatureUnitFahrenheit; r.poke(0x12, 1) }))
-	wantError(t, err, modbus.ErrInvalid, "switch the output off first")
+	expect.Error(t, err, modbus.ErrInvalid, "switch the output off first")
 	r.wantWrites("")
 }
 
@@ -79,8 +80,8 @@ func TestConfigTakesALowInputTripForAnOutputThatIsOn(t *testing.T) {
 	r.poke(0x00, 3000)
 	r.poke(0x22, 1, 25) // holds the output down to 5 V
 	r.tripOnLowInput()
-	wantError(t, r.SetConstantPower(ctx, 0), modbus.ErrInvalid, "30 V is above the ceiling")
-	wantError(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)), modbus.ErrInvalid, "clear the low-input trip first")
+	expect.Error(t, r.SetConstantPower(ctx, 0), modbus.ErrInvalid, "30 V is above the ceiling")
+	expect.Error(t, r.UpdateConfig(ctx, inUnit(psu.TemperatureUnitFahrenheit)), modbus.ErrInvalid, "clear the low-input trip first")
 	r.supply.SetInputVoltage(24)
 	r.wantRegisters(0x02, 500)
 }
@@ -88,5 +89,5 @@ func TestConfigTakesALowInputTripForAnOutputThatIsOn(t *testing.T) {
 func TestConstantPowerThatIsAlreadyOnIsStillRefused(t *testing.T) {
 	r := newRig(t, sk120, psu.WithCurrentCeiling(1))
 	r.poke(0x22, 1, 500)
-	wantError(t, r.SetConstantPower(t.Context(), 50), modbus.ErrInvalid, "must be off under the ceiling")
+	expect.Error(t, r.SetConstantPower(t.Context(), 50), modbus.ErrInvalid, "must be off under the ceiling")
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -17,11 +18,11 @@ func TestModelCodes(t *testing.T) {
 	for code, want := range map[uint16]psu.Model{
 		0x5959: psu.SK120, 0x5960: psu.SK60, 0x6100: psu.XY6020L, 0x6101: psu.XY6015, 0x6502: psu.XY6020L,
 	} {
-		returns(t, want)(psu.New(memoryOf(code), 1).ReadModel(t.Context()))
+		expect.Value(t, want)(psu.New(memoryOf(code), 1).ReadModel(t.Context()))
 	}
 	named := psu.New(memoryOf(0x5960), 1, psu.WithModel(psu.SK150))
-	returns(t, psu.Info{Model: "SK150", ModelCode: 0x5960, Firmware: "1.3.6"})(named.ReadInfo(t.Context()))
-	returns(t, psu.SK150)(named.ReadModel(t.Context()))
+	expect.Value(t, psu.Info{Model: "SK150", ModelCode: 0x5960, Firmware: "1.3.6"})(named.ReadInfo(t.Context()))
+	expect.Value(t, psu.SK150)(named.ReadModel(t.Context()))
 }
 
 func TestRangesOfEachModel(t *testing.T) {
@@ -44,8 +45,8 @@ func TestRangesOfEachModel(t *testing.T) {
 			{want.ocp, want.ampStep, func(v float64) error { return r.SetOverCurrentLimit(ctx, units.Amps(v)) }},
 			{want.opp, 1, func(v float64) error { return r.SetOverPowerLimit(ctx, units.Watts(v)) }},
 		} {
-			must(t, c.set(c.highest))
-			wantError(t, c.set(c.highest+c.step), modbus.ErrInvalid, "is outside")
+			expect.OK(t, c.set(c.highest))
+			expect.Error(t, c.set(c.highest+c.step), modbus.ErrInvalid, "is outside")
 		}
 	}
 }
@@ -56,14 +57,14 @@ func TestUnknownModelCanOnlyBeIdentifiedAndSwitchedOff(t *testing.T) {
 	d := psu.New(wire, 1)
 	for name, call := range everyCall(ctx, d) {
 		t.Run(name, func(t *testing.T) {
-			wantError(t, call(), psu.ErrUnknownModel, "code 0x1234: name or describe the supply with WithModel")
+			expect.Error(t, call(), psu.ErrUnknownModel, "code 0x1234: name or describe the supply with WithModel")
 		})
 	}
 	if got := wire.Exchanges(); len(got) != 1 {
 		t.Errorf("sent %v; want one read of the model", got)
 	}
-	returns(t, psu.Info{ModelCode: 0x1234, Firmware: "1.3.6"})(d.ReadInfo(ctx))
-	must(t, d.SetOutput(ctx, false))
+	expect.Value(t, psu.Info{ModelCode: 0x1234, Firmware: "1.3.6"})(d.ReadInfo(ctx))
+	expect.OK(t, d.SetOutput(ctx, false))
 }
 
 func TestConcurrentCallsShareOneIdentification(t *testing.T) {
@@ -71,7 +72,7 @@ func TestConcurrentCallsShareOneIdentification(t *testing.T) {
 	d := psu.New(wire, 1)
 	var callers sync.WaitGroup
 	for range 8 {
-		callers.Go(func() { returns(t, psu.SK120)(d.ReadModel(t.Context())) })
+		callers.Go(func() { expect.Value(t, psu.SK120)(d.ReadModel(t.Context())) })
 	}
 	callers.Wait()
 	if got := wire.Exchanges(); len(got) != 1 {
@@ -84,8 +85,8 @@ func TestOwnModel(t *testing.T) {
 	own.Name, own.MaxCurrent, own.TemperatureLimitsInTenths = "bench", 25, true
 	memory := memoryOf(0x1234)
 	d := psu.New(memory, 1, psu.WithModel(own))
-	must(t, d.SetCurrent(t.Context(), 25))
-	must(t, d.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.OverTemperature = 80.5 })))
+	expect.OK(t, d.SetCurrent(t.Context(), 25))
+	expect.OK(t, d.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.OverTemperature = 80.5 })))
 	if current, limit := memory.HoldingRegister(0x01), memory.HoldingRegister(0x5C); current != 2500 || limit != 805 {
 		t.Errorf("wrote %d and %d; want 2500 and 805", current, limit)
 	}
@@ -101,28 +102,28 @@ func TestSenselessOptionsSendNothing(t *testing.T) {
 		"the current ceiling is -1 A":                       psu.WithCurrentCeiling(-1),
 	} {
 		d := psu.New(modbustest.NewScript(t, echoed("01 06 00 12 00 00 29 CF")), 1, opt)
-		wantError(t, d.SetVoltage(t.Context(), 1), modbus.ErrInvalid, text)
-		must(t, d.SetOutput(t.Context(), false))
+		expect.Error(t, d.SetVoltage(t.Context(), 1), modbus.ErrInvalid, text)
+		expect.OK(t, d.SetOutput(t.Context(), false))
 	}
 }
 
 func TestModelText(t *testing.T) {
 	for _, want := range psu.Models() {
 		text, err := want.MarshalText()
-		must(t, err)
+		expect.OK(t, err)
 		for _, spelling := range []string{string(text), " " + strings.ToLower(string(text)) + "\r\n"} {
 			var got psu.Model
 			err := got.UnmarshalText([]byte(spelling))
-			returns(t, want)(got, err)
+			expect.Value(t, want)(got, err)
 		}
 	}
 	var m psu.Model
 	err := m.UnmarshalText([]byte("xy-sk150"))
-	returns(t, psu.SK150)(m, err)
-	wantError(t, m.UnmarshalText([]byte("ZK-SK150C")), modbus.ErrInvalid, `"ZK-SK150C" is not one of SK60, SK120, SK150, XY6015, XY6020L`)
+	expect.Value(t, psu.SK150)(m, err)
+	expect.Error(t, m.UnmarshalText([]byte("ZK-SK150C")), modbus.ErrInvalid, `"ZK-SK150C" is not one of SK60, SK120, SK150, XY6015, XY6020L`)
 
 	m.CurrentStep = 0.01 // its name would bring back a scale ten times off
-	wantError(t, second(m.MarshalText()), modbus.ErrInvalid, "SK150")
+	expect.Error(t, second(m.MarshalText()), modbus.ErrInvalid, "SK150")
 }
 
 func TestRequestHints(t *testing.T) {
@@ -134,7 +135,7 @@ func TestRequestHints(t *testing.T) {
 		{[]psu.Option{psu.WithGap(0), psu.WithTimeout(time.Minute)}, 0, time.Minute},
 	} {
 		r := newRig(t, sk120, c.opts...)
-		must(t, r.SetOutput(t.Context(), false))
+		expect.OK(t, r.SetOutput(t.Context(), false))
 		if req := r.wire.Exchanges()[0].Request; req.Gap != c.gap || req.Timeout != c.timeout {
 			t.Errorf("got a gap of %v and a timeout of %v; want %v and %v", req.Gap, req.Timeout, c.gap, c.timeout)
 		}

@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 	"github.com/modbuskit/modbuskit/units"
@@ -16,7 +17,7 @@ import (
 // decimal returns what a person's typing of steps with so many places parses to.
 func decimal(t *testing.T, steps, places int) float64 {
 	v, err := strconv.ParseFloat(fmt.Sprintf("%de-%d", steps, places), 64)
-	must(t, err)
+	expect.OK(t, err)
 	return v
 }
 
@@ -33,8 +34,8 @@ func TestEverySetPointSurvivesARoundTrip(t *testing.T) {
 		for n := range max(c.voltSteps, c.ampSteps) + 1 {
 			voltSteps, ampSteps := min(n, c.voltSteps), min(n, c.ampSteps)
 			volts, amps := units.Volts(decimal(t, voltSteps, 2)), units.Amps(decimal(t, ampSteps, c.place))
-			must(t, d.SetVoltage(ctx, volts))
-			must(t, d.SetCurrent(ctx, amps))
+			expect.OK(t, d.SetVoltage(ctx, volts))
+			expect.OK(t, d.SetCurrent(ctx, amps))
 			if v, a := memory.HoldingRegister(0), memory.HoldingRegister(1); int(v) != voltSteps || int(a) != ampSteps {
 				t.Fatalf("%v: %v and %v were written as %d and %d", c.model, volts, amps, v, a)
 			}
@@ -48,34 +49,34 @@ func TestEverySetPointSurvivesARoundTrip(t *testing.T) {
 
 func TestSwitchingOnReportsATrip(t *testing.T) {
 	ctx, r := t.Context(), newRig(t, sk120)
-	must(t, r.SetOverVoltageLimit(ctx, 4))
+	expect.OK(t, r.SetOverVoltageLimit(ctx, 4))
 	wantTrip(t, r.SetOutput(ctx, true), psu.TripOverVoltage)
-	must(t, r.SetVoltage(ctx, 3))
+	expect.OK(t, r.SetVoltage(ctx, 3))
 	wantTrip(t, r.SetOutput(ctx, true), psu.TripOverVoltage)
 
-	must(t, r.ClearTrip(ctx))
+	expect.OK(t, r.ClearTrip(ctx))
 	r.wantOn(false)
-	must(t, r.SetOutput(ctx, true))
+	expect.OK(t, r.SetOutput(ctx, true))
 	r.wantOn(true)
 }
 
 func TestIgnoredSwitchingOnIsAnError(t *testing.T) {
 	r := newRig(t, sk120)
 	r.faults.Once(ignored, writeTo(0x12))
-	wantError(t, r.SetOutput(t.Context(), true), psu.ErrNotHeld, "the output is still off")
+	expect.Error(t, r.SetOutput(t.Context(), true), psu.ErrNotHeld, "the output is still off")
 }
 
 func TestSwitchingOffOvertakesWaitingCalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, r := t.Context(), newRig(t, sk120)
-		must(t, r.SetOutput(ctx, true))
+		expect.OK(t, r.SetOutput(ctx, true))
 		on := make(chan error)
-		must(t, r.UpdateLimits(ctx, func(*psu.Limits) error {
+		expect.OK(t, r.UpdateLimits(ctx, func(*psu.Limits) error {
 			go func() { on <- r.SetOutput(ctx, true) }()
 			synctest.Wait()
 			return r.SetOutput(ctx, false)
 		}))
-		wantError(t, <-on, psu.ErrSwitchedOff, "switch output on")
+		expect.Error(t, <-on, psu.ErrSwitchedOff, "switch output on")
 		r.wantWrites("12=1 12=0")
 	})
 }
@@ -90,8 +91,8 @@ func TestSwitchingOffOutlastsAWriteThatSwitchesOn(t *testing.T) {
 		on := make(chan error)
 		go func() { on <- r.SetOutput(ctx, true) }()
 		synctest.Wait()
-		must(t, r.SetOutput(ctx, false))
-		wantError(t, <-on, psu.ErrSwitchedOff, "switch output on")
+		expect.OK(t, r.SetOutput(ctx, false))
+		expect.Error(t, <-on, psu.ErrSwitchedOff, "switch output on")
 		r.wantWrites("12=0 12=1 12=0")
 	})
 }
@@ -116,28 +117,28 @@ func TestCeilingsBindEveryWayOfSetting(t *testing.T) {
 		{r.UpdateGroup(ctx, 4, edit(func(g *psu.Group) { g.OutputAtPowerOn = true })), held},
 		{r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) { p.Voltage = 6 })), held},
 	} {
-		wantError(t, c.err, modbus.ErrInvalid, c.text)
+		expect.Error(t, c.err, modbus.ErrInvalid, c.text)
 	}
 	r.wantWrites("")
-	must(t, r.SetVoltageAndCurrent(ctx, 12, 1.5))
-	must(t, r.SetOutput(ctx, true))
+	expect.OK(t, r.SetVoltageAndCurrent(ctx, 12, 1.5))
+	expect.OK(t, r.SetOutput(ctx, true))
 }
 
 func TestRoundingNeverPassesACeiling(t *testing.T) {
 	r := newRig(t, xy6020l, psu.WithCurrentCeiling(0.456))
-	wantError(t, r.SetCurrent(t.Context(), 0.456), modbus.ErrInvalid, "ceiling")
-	must(t, r.SetCurrent(t.Context(), 0.454))
+	expect.Error(t, r.SetCurrent(t.Context(), 0.456), modbus.ErrInvalid, "ceiling")
+	expect.OK(t, r.SetCurrent(t.Context(), 0.454))
 	r.wantWrites("01=45")
 }
 
 func TestEitherCeilingRulesOutConstantPower(t *testing.T) {
 	for _, ceiling := range []psu.Option{psu.WithVoltageCeiling(12), psu.WithCurrentCeiling(1)} {
 		ctx, r := t.Context(), newRig(t, sk120, ceiling)
-		wantError(t, r.SetConstantPower(ctx, 50), modbus.ErrInvalid, "must be off under the ceiling")
+		expect.Error(t, r.SetConstantPower(ctx, 50), modbus.ErrInvalid, "must be off under the ceiling")
 		r.poke(0x22, 1, 500)
 		r.poke(0x01, 1000)
-		wantError(t, r.SetOutput(ctx, true), modbus.ErrInvalid, "must be off under the ceiling")
-		must(t, r.SetConstantPower(ctx, 0))
-		must(t, r.SetOutput(ctx, true))
+		expect.Error(t, r.SetOutput(ctx, true), modbus.ErrInvalid, "must be off under the ceiling")
+		expect.OK(t, r.SetConstantPower(ctx, 0))
+		expect.OK(t, r.SetOutput(ctx, true))
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -99,13 +100,13 @@ func (w *walk) run(seed uint64, steps int) {
 func (w *walk) leaveTraps() {
 	ctx, earlier := w.t.Context(), psu.New(w.bus, 1)
 	for n := range 10 {
-		must(w.t, earlier.UpdateGroup(ctx, n, edit(func(g *psu.Group) {
+		expect.OK(w.t, earlier.UpdateGroup(ctx, n, edit(func(g *psu.Group) {
 			g.Voltage, g.Current, g.OutputAtPowerOn = w.volts(), w.amps(), n > 0 && w.IntN(4) == 0
 			g.Limits.LowInput = units.Volts(w.IntN(12))
 		})))
 	}
 	if model, _ := earlier.ReadModel(ctx); model.HasConstantPower && w.IntN(3) == 0 {
-		must(w.t, earlier.SetConstantPower(ctx, 50))
+		expect.OK(w.t, earlier.SetConstantPower(ctx, 50))
 	}
 }
 

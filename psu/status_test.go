@@ -6,6 +6,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/modbuskit/modbuskit/internal/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
@@ -27,7 +28,7 @@ func TestStatusOnBothScales(t *testing.T) {
 		memory.SetHoldingRegisters(0, 1200, 6100, 435, 1500, 653, 2401, 2, 1, 4, 3, 100, 2, 3, 314, 0xFFC9, 1, 0, 1, 1, 0)
 		wire := modbustest.NewRecorder(memory)
 		got, err := psu.New(wire, 1, psu.WithModel(model)).ReadStatus(t.Context())
-		must(t, err)
+		expect.OK(t, err)
 		if diff := cmp.Diff(want, got); diff != "" || len(wire.Exchanges()) != 1 {
 			t.Errorf("%v, in %d requests:\n%s", model, len(wire.Exchanges()), diff)
 		}
@@ -42,7 +43,7 @@ func statusWith(t *testing.T, addr uint16, values ...uint16) (psu.Status, error)
 
 func TestStatusIsAlwaysInCelsius(t *testing.T) {
 	s, err := statusWith(t, 0x0D, 770, 0xFFD8, 0, 0, 0, 0, 1) // 77 °F and -4 °F
-	must(t, err)
+	expect.OK(t, err)
 	if s.Temperature != 25 || *s.ProbeTemperature != -20 {
 		t.Errorf("got %v and %v; want 25 °C and -20 °C", s.Temperature, *s.ProbeTemperature)
 	}
@@ -63,17 +64,17 @@ func TestTripIsACodeNotBits(t *testing.T) {
 		"over-temperature", "no-output", "energy-limit", "input-current", "probe-temperature", "unknown(12)",
 	} {
 		s, err := statusWith(t, 0x10, uint16(code))
-		returns(t, want)(s.Trip.String(), err)
+		expect.Value(t, want)(s.Trip.String(), err)
 	}
 }
 
 func TestValuesWithNoMeaningAreErrors(t *testing.T) {
-	wantError(t, second(statusWith(t, 0x12, 2)), modbus.ErrBadReply, "output_on")
-	wantError(t, second(statusWith(t, 0x13, 2)), modbus.ErrBadReply, "the temperature unit is unknown(2)")
+	expect.Error(t, second(statusWith(t, 0x12, 2)), modbus.ErrBadReply, "output_on")
+	expect.Error(t, second(statusWith(t, 0x13, 2)), modbus.ErrBadReply, "the temperature unit is unknown(2)")
 
 	memory := memoryOf(0x5959)
 	memory.SetHoldingRegisters(0x1D, 10, 7)
 	d := psu.New(memory, 1)
-	wantError(t, d.SetOverVoltageLimit(t.Context(), 5), modbus.ErrBadReply, "the group in force is 10")
-	returns(t, uint16(7))(d.ReadRawDeviceStatus(t.Context()))
+	expect.Error(t, d.SetOverVoltageLimit(t.Context(), 5), modbus.ErrBadReply, "the group in force is 10")
+	expect.Value(t, uint16(7))(d.ReadRawDeviceStatus(t.Context()))
 }

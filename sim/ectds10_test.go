@@ -3,7 +3,6 @@ package sim
 import (
 	"encoding/hex"
 	"errors"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -15,31 +14,15 @@ import (
 // An ectds10Rig is a probe and a client for it, at unit 1.
 type ectds10Rig struct {
 	*ECTDS10
-	t      *testing.T
-	bus    *Bus
-	client *modbus.Client
+	holdingRig
+	bus *Bus
 }
 
 func newECTDS10Rig(t *testing.T) ectds10Rig {
 	d := NewECTDS10(1)
 	t.Cleanup(d.PowerOff)
 	bus := NewBus(d)
-	return ectds10Rig{ECTDS10: d, t: t, bus: bus, client: modbus.NewClient(bus, 1)}
-}
-
-func (r ectds10Rig) write(addr uint16, values ...uint16) {
-	r.t.Helper()
-	if err := r.client.WriteRegisters(r.t.Context(), addr, values); err != nil {
-		r.t.Fatal(err)
-	}
-}
-
-func (r ectds10Rig) want(addr uint16, want ...uint16) {
-	r.t.Helper()
-	got, err := r.client.ReadHoldingRegisters(r.t.Context(), addr, uint16(len(want)))
-	if err != nil || !slices.Equal(got, want) {
-		r.t.Errorf("at 0x%04X: got %v, %v, want %v", addr, got, err, want)
-	}
+	return ectds10Rig{d, holdingRig{t, modbus.NewClient(bus, 1)}, bus}
 }
 
 // wantReply sends an RTU frame in hex. An empty reply is silence.
@@ -113,7 +96,7 @@ func TestECTDS10FollowsItsLiquidAndSettings(t *testing.T) {
 	r.SetTemperature(35)
 	r.want(0x0000, 3500, 0, 1000, 550, 500)
 
-	r.write(0x0022, 10, 64, 70) // half the liquid's 2 % a degree: 1200 / 1.1
+	r.set(0x0022, 10, 64, 70) // half the liquid's 2 % a degree: 1200 / 1.1
 	r.want(0x0002, 1091, 698, 764)
 
 	r.SetTemperatureFault(-32768)
@@ -121,10 +104,10 @@ func TestECTDS10FollowsItsLiquidAndSettings(t *testing.T) {
 	r.SetTemperatureFault(0)
 
 	for _, onboardOrOff := range []uint16{1, 2} {
-		r.write(0x0020, onboardOrOff)
+		r.set(0x0020, onboardOrOff)
 		r.want(0x0000, 3500, 0, 1200)
 	}
-	r.write(0x0025, 1100)
+	r.set(0x0025, 1100)
 	r.want(0x0002, 1320)
 
 	r.SetConductivity(1e6)
@@ -137,7 +120,7 @@ func TestECTDS10FollowsItsLiquidAndSettings(t *testing.T) {
 
 func TestECTDS10IsSpoiltByTheWrongLiquidUntilReset(t *testing.T) {
 	r := newECTDS10Rig(t)
-	r.write(0x0031, 0xFFFF) // in the low standard
+	r.set(0x0031, 0xFFFF) // in the low standard
 	r.want(0x0030, 223, 223)
 	r.want(0x0002, 0)
 
@@ -151,7 +134,7 @@ func TestECTDS10IsSpoiltByTheWrongLiquidUntilReset(t *testing.T) {
 func TestECTDS10HearsOnlyItsAppliedLine(t *testing.T) {
 	const request, reply = "01 06 0020 0000 8800", "01 06 0020 0000 8800"
 	r := newECTDS10Rig(t)
-	r.write(0x0201, 4, 1) // 19200 baud, ASCII
+	r.set(0x0201, 4, 1) // 19200 baud, ASCII
 	r.wantReply(line{baud: 9600, rtu: true}, request, reply)
 	r.wantReply(line{baud: 9600, ascii: true}, request, "")
 	r.wantReply(line{baud: 19200, rtu: true}, request, "")
@@ -169,7 +152,7 @@ func TestECTDS10HearsOnlyItsAppliedLine(t *testing.T) {
 func TestECTDS10LosesADelayedReplyWithItsPower(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newECTDS10Rig(t)
-		r.write(0x0206, 5)
+		r.set(0x0206, 5)
 		start := time.Now()
 		r.want(0x0206, 5)
 		r.PowerCycle()
@@ -201,7 +184,7 @@ func TestECTDS10ActiveOutputEndsOnlyWithTheResetButton(t *testing.T) {
 				}
 			}
 		}
-		r.write(0x0207, 5)
+		r.set(0x0207, 5)
 		wantFrames(0)
 
 		r.PowerCycle()

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -17,28 +16,12 @@ import (
 // A psuRig is a supply and a client for it, at unit 1.
 type psuRig struct {
 	*PSU
-	t      *testing.T
-	client *modbus.Client
+	holdingRig
 }
 
 func newPSURig(t *testing.T, model PSUModel) psuRig {
 	p := NewPSU(1, PSUOfModel(model))
-	return psuRig{PSU: p, t: t, client: modbus.NewClient(NewBus(p), 1)}
-}
-
-func (r psuRig) set(addr uint16, values ...uint16) {
-	r.t.Helper()
-	if err := r.client.WriteRegisters(r.t.Context(), addr, values); err != nil {
-		r.t.Fatal(err)
-	}
-}
-
-func (r psuRig) want(addr uint16, want ...uint16) {
-	r.t.Helper()
-	got, err := r.client.ReadHoldingRegisters(r.t.Context(), addr, uint16(len(want)))
-	if err != nil || !slices.Equal(got, want) {
-		r.t.Errorf("at 0x%02X: got %v, %v, want %v", addr, got, err, want)
-	}
+	return psuRig{p, holdingRig{t, modbus.NewClient(NewBus(p), 1)}}
 }
 
 // wantReply sends an RTU frame in hex. An empty reply is silence.
