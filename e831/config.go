@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 )
 
 // Config is the module's settings, apart from its unit and serial format.

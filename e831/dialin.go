@@ -3,9 +3,9 @@ package e831
 import (
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 )
 
 // A RegistrationMode is what a module sends to say who it is, and when.

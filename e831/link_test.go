@@ -10,7 +10,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/ectds10"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"

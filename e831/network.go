@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -3,8 +3,8 @@ package e831
 import (
 	"context"
 
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 )
 
 // PowerOn is what the relays do when power returns. With the zero value they

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 )
 
 const shortestPulse = 300 * time.Millisecond

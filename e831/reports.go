@@ -3,7 +3,7 @@ package e831
 import (
 	"context"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 )

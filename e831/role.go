@@ -3,7 +3,7 @@ package e831
 import (
 	"context"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 )
 
 // A Role says what the module does with frames that are not for it.

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 )
 
 // A SocketMode is the protocol of the module's socket, and who calls whom.

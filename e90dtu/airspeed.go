@@ -3,7 +3,7 @@ package e90dtu
 import (
 	"context"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 )
 
 // An Airspeed is the bit rate on the air. A faster one does not reach as far.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"

@@ -3,8 +3,8 @@ package e90dtu
 import (
 	"context"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
 	"github.com/modbuskit/modbuskit/units"
 )
 

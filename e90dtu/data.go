@@ -6,9 +6,9 @@ import (
 	"iter"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

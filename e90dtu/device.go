@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"

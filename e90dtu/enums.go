@@ -1,6 +1,6 @@
 package e90dtu
 
-import "github.com/modbuskit/modbuskit/internal/enum"
+import "github.com/modbuskit/modbuskit/internal/driver/enum"
 
 // Power is the transmit power. A lower one saves little current.
 type Power int32

@@ -16,7 +16,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/ectds10"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"

@@ -12,7 +12,7 @@ import (
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/ectds10"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/pdu"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/pdu"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 )
 
 // Polling makes a remote question its devices by itself, and send their replies

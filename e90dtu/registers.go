@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/pdu"
-	"github.com/modbuskit/modbuskit/internal/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )

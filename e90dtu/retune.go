@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 )
 
 // BroadcastAddress is the LoRa address that hears, and is heard by, every other

@@ -3,8 +3,8 @@ package ectds10
 import (
 	"fmt"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/units"
 )
 

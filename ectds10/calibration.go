@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/units"
 )
 

@@ -3,8 +3,8 @@ package ectds10
 import (
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )

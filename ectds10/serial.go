@@ -5,8 +5,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 )

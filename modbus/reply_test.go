@@ -8,7 +8,7 @@ import (
 	"io"
 	"testing"
 
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

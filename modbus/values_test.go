@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

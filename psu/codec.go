@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 

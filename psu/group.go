@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/units"
 )
 

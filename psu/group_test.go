@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"

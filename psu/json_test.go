@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/expect"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )

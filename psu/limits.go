@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/units"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
 	"github.com/modbuskit/modbuskit/units"
 )
 

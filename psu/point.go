@@ -3,9 +3,9 @@ package psu
 import (
 	"context"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
 	"github.com/modbuskit/modbuskit/units"
 )
 

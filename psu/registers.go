@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/units"
 )
 

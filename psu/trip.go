@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 )
 
 // A Trip is the protection that has switched the output off.

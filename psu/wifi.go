@@ -4,9 +4,9 @@ import (
 	"context"
 	"net/netip"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
-	"github.com/modbuskit/modbuskit/internal/regmap"
-	"github.com/modbuskit/modbuskit/internal/textjson"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 )
 
 // WiFi is the registers that the supply shares with its optional Wi-Fi module.

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 )
 
 // A write is a validated value that can be read back.

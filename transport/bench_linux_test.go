@@ -16,9 +16,9 @@ import (
 
 	peer "github.com/simonvetter/modbus"
 
-	"github.com/modbuskit/modbuskit/internal/stream"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 // A contender reads ten registers.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/match"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // A call is one request, from the queue to its reply. It gives up the turn

@@ -8,8 +8,8 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/internal/match"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // maxWait bounds every duration, which keeps sums of them from overflowing.

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/stream"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 // unwatched is how long a wait ignores its context. Watching one allocates,

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/stream"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 const (

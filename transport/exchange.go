@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/internal/match"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // prepare leaves the link connected, drained and quiet. A connection that turns

@@ -9,8 +9,8 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/hub"
-	"github.com/modbuskit/modbuskit/internal/match"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // A Link is one line to Modbus devices. It is a [modbus.Transport], a

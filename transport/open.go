@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/stream"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 // leastDialTimeout keeps a short reply timeout from cutting off name lookups

@@ -5,8 +5,8 @@ import (
 	"net"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/match"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // An Option configures a [Link] or a [Listener]. A value outside its range

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
-	"github.com/modbuskit/modbuskit/internal/stream"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 // A Peer is a device that may dial in to a [Listener].

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/internal/stream"
+	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
 // receive waits once for bytes, until the given time at most, and gives them to

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // A Trace is one thing that happened on a line; see [WithTrace].

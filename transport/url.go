@@ -13,7 +13,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
 // A scheme is a framing and what carries it.

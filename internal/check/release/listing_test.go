@@ -15,7 +15,7 @@ import (
 
 const (
 	module = "github.com/modbuskit/modbuskit"
-	root   = "../.."
+	root   = "../../.."
 )
 
 // goCommand runs the go command in dir and returns its output.

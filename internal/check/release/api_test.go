@@ -28,7 +28,7 @@ func onlyGrows(t *testing.T, name string, today []string) {
 			continue
 		}
 		if listed = append(listed, line); !*update {
-			t.Errorf("not in api/%s; add it with go test ./internal/release -update: %s", name, line)
+			t.Errorf("not in api/%s; add it with go test ./internal/check/release -update: %s", name, line)
 		}
 	}
 	if *update {

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
-	"github.com/modbuskit/modbuskit/internal/regmap"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )

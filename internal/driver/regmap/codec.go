@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/errs"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/modbuskit/modbuskit/internal/enum"
+	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
