@@ -39,7 +39,7 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 //
 // Changes to Network are stored, and apply after [Device.RestartNetwork].
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
-	return d.base.Exclusive(ctx, "update config", func() error {
+	return d.base.Exclusive(ctx, "update config", func(ctx context.Context) error {
 		_, writes, err := d.planConfig(ctx, edit)
 		if err != nil {
 			return err

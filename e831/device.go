@@ -54,5 +54,5 @@ func read[V any](ctx context.Context, d *Device, op string, r regmap.Register[V]
 
 // set waits its turn, so that it cannot land in the middle of an UpdateConfig.
 func set[V any](ctx context.Context, d *Device, op string, r regmap.Register[V], v V) error {
-	return d.base.Exclusive(ctx, op, func() error { return r.Write(ctx, d.base.Client, v) })
+	return d.base.Exclusive(ctx, op, func(ctx context.Context) error { return r.Write(ctx, d.base.Client, v) })
 }

@@ -52,7 +52,7 @@ func (n *Network) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(d
 // The error is then [modbus.ErrOutcomeUnknown], as it is for a request that was
 // lost: look for the module at its new settings, and failing that ask again.
 func (d *Device) RestartNetwork(ctx context.Context) error {
-	return d.base.Exclusive(ctx, "restart network", func() error {
+	return d.base.Exclusive(ctx, "restart network", func(ctx context.Context) error {
 		err := errs.Cause(d.base.Client.WriteRegister(ctx, addrRestart, 1))
 		if errors.Is(err, modbus.ErrOutcomeUnknown) {
 			return fmt.Errorf("%w; a restart can cut off its own reply, so look for the module at its new settings", err)

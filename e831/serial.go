@@ -40,7 +40,7 @@ func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 // which zero also means. It writes what differs, in one frame, and the change
 // applies as that of [Device.SetUnit] does.
 func (d *Device) SetSerial(ctx context.Context, s modbus.Serial) error {
-	return d.base.Exclusive(ctx, "set serial", func() error {
+	return d.base.Exclusive(ctx, "set serial", func(ctx context.Context) error {
 		want, err := encodeSerial(s)
 		if err != nil {
 			return err

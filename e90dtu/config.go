@@ -69,7 +69,7 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 // A host applies the changes at once, and a remote after [Device.Reboot]. A
 // change to Tuning cuts this radio off from the other end: see [Device.Retune].
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
-	return d.base.Exclusive(ctx, "update config", func() error {
+	return d.base.Exclusive(ctx, "update config", func(ctx context.Context) error {
 		plan, err := d.planConfig(ctx, edit)
 		if err != nil {
 			return err

@@ -45,13 +45,13 @@ func (t *Target) check() error {
 // make it a remote answers no such read on its own port: there, use
 // [modbus.WriteRaw].
 func (d *Device) Send(ctx context.Context, payload []byte) error {
-	return d.base.Exclusive(ctx, "send", func() error { return d.send(ctx, nil, payload) })
+	return d.base.Exclusive(ctx, "send", func(ctx context.Context) error { return d.send(ctx, nil, payload) })
 }
 
 // SendTo is [Device.Send] for a host in fixed-point mode. The target takes
 // three bytes of the packet.
 func (d *Device) SendTo(ctx context.Context, to Target, payload []byte) error {
-	return d.base.Exclusive(ctx, "send", func() error { return d.send(ctx, &to, payload) })
+	return d.base.Exclusive(ctx, "send", func(ctx context.Context) error { return d.send(ctx, &to, payload) })
 }
 
 // Receive yields the bytes that arrive and are neither a reply nor another

@@ -45,7 +45,7 @@ func (d *Device) readPolling(ctx context.Context) (Polling, error) {
 // EnablePolling switches polling on with a cycle of 1 to 65535 minutes, in one
 // request. appendCRC is true for Modbus commands that lack their CRC.
 func (d *Device) EnablePolling(ctx context.Context, cycle time.Duration, appendCRC bool) error {
-	return d.base.Exclusive(ctx, "enable polling", func() error {
+	return d.base.Exclusive(ctx, "enable polling", func(ctx context.Context) error {
 		w, err := regPollCycle.Prepare(cycle)
 		if err != nil {
 			return err
@@ -73,7 +73,7 @@ func (d *Device) ReadPollEntry(ctx context.Context, index int) (PollEntry, error
 // An entry that does not fit in one packet of a [Path] is written in pieces,
 // and is switched off until it is whole.
 func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error {
-	return d.base.Exclusive(ctx, "set poll entry", func() error {
+	return d.base.Exclusive(ctx, "set poll entry", func(ctx context.Context) error {
 		if err := checkIndex(index); err != nil {
 			return err
 		}
@@ -87,7 +87,7 @@ func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error
 
 // ClearPollEntries clears all ten entries, in one request.
 func (d *Device) ClearPollEntries(ctx context.Context) error {
-	return d.base.Exclusive(ctx, "clear poll entries", func() error { return d.command(ctx, addrClearPollTable) })
+	return d.base.Exclusive(ctx, "clear poll entries", func(ctx context.Context) error { return d.command(ctx, addrClearPollTable) })
 }
 
 func checkIndex(index int) error {

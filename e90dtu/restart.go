@@ -26,7 +26,7 @@ func (d *Device) FactoryReset(ctx context.Context) error {
 }
 
 func (d *Device) restart(ctx context.Context, op string, addr uint16) error {
-	return d.base.Exclusive(ctx, op, func() error {
+	return d.base.Exclusive(ctx, op, func(ctx context.Context) error {
 		err := d.command(ctx, addr)
 		if errors.Is(err, modbus.ErrTimeout) && errors.Is(err, modbus.ErrOutcomeUnknown) {
 			return fmt.Errorf("%w (the radio may restart before it answers)", err)

@@ -35,7 +35,7 @@ import (
 // tuning in force, and does not reboot it.
 func (d *Device) Retune(ctx context.Context, remoteUnit uint8, edit func(*Tuning) error, opts ...PathOption) (*Path, error) {
 	var path *Path
-	err := d.base.Exclusive(ctx, fmt.Sprintf("retune with unit %d", remoteUnit), func() error {
+	err := d.base.Exclusive(ctx, fmt.Sprintf("retune with unit %d", remoteUnit), func(ctx context.Context) error {
 		r, err := d.planRetune(ctx, remoteUnit, edit, opts)
 		if err == nil {
 			err = r.run(ctx)

@@ -40,7 +40,7 @@ func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 // Warning: Modbus RTU cannot pass with 7 data bits. A host set to them can be
 // reached again only in configuration mode.
 func (d *Device) SetSerial(ctx context.Context, s modbus.Serial) error {
-	return d.base.Exclusive(ctx, "set serial", func() error {
+	return d.base.Exclusive(ctx, "set serial", func(ctx context.Context) error {
 		want, err := encodeSerial(s)
 		if err != nil {
 			return err

@@ -108,7 +108,7 @@ func (d *Device) ReadCalibration(ctx context.Context) (Calibration, error) {
 // and a probe that holds others gets [modbus.ErrBadReply]. Any failure after
 // the write is a [*modbus.PartialError].
 func (d *Device) SetCalibration(ctx context.Context, c Calibration) error {
-	return d.base.Exclusive(ctx, "set calibration", func() error {
+	return d.base.Exclusive(ctx, "set calibration", func(ctx context.Context) error {
 		low, lowErr := regPoint1413.Prepare(c.Point1413)
 		high, highErr := regPoint12880.Prepare(c.Point12880)
 		if err := cmp.Or(lowErr, highErr); err != nil {
@@ -131,7 +131,7 @@ func (d *Device) SetCalibration(ctx context.Context, c Calibration) error {
 // nothing: in another liquid, in air, or before the reading has settled, it
 // spoils every later reading. Prefer [Device.CalibrateGuided].
 func (d *Device) Calibrate(ctx context.Context, s Standard) error {
-	return d.base.Exclusive(ctx, "calibrate", func() error {
+	return d.base.Exclusive(ctx, "calibrate", func(ctx context.Context) error {
 		command, err := s.command()
 		if err != nil {
 			return err

@@ -86,7 +86,7 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 //
 // Other calls that change the probe wait meanwhile, so edit must not make any.
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
-	return d.base.Exclusive(ctx, "update config", func() error {
+	return d.base.Exclusive(ctx, "update config", func(ctx context.Context) error {
 		_, writes, err := d.planConfig(ctx, edit)
 		if err != nil {
 			return err

@@ -69,5 +69,5 @@ func get[V any](ctx context.Context, d *Device, op string, r regmap.Register[V])
 // set waits its turn, so that it cannot land between the read and the write of
 // a longer sequence.
 func set[V any](ctx context.Context, d *Device, op string, r regmap.Register[V], v V) error {
-	return d.base.Exclusive(ctx, op, func() error { return r.Write(ctx, d.base.Client, v) })
+	return d.base.Exclusive(ctx, op, func(ctx context.Context) error { return r.Write(ctx, d.base.Client, v) })
 }

@@ -116,7 +116,7 @@ func (d *Device) CalibrateGuided(ctx context.Context, s Standard, opts Calibrati
 		return CalibrationResult{}, d.base.Wrap(op, err)
 	}
 	var result CalibrationResult
-	err = d.base.Exclusive(ctx, op, func() error {
+	err = d.base.Exclusive(ctx, op, func(ctx context.Context) error {
 		old, err := calibrationTable.Read(ctx, d.base.Client, calibrationSpan)
 		if err != nil {
 			return err

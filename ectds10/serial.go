@@ -66,7 +66,7 @@ func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 //
 // The changes go in one request, so the probe never holds half of them.
 func (d *Device) SetSerial(ctx context.Context, s modbus.Serial) error {
-	return d.base.Exclusive(ctx, "set serial", func() error {
+	return d.base.Exclusive(ctx, "set serial", func(ctx context.Context) error {
 		wanted, err := encodeSerial(s)
 		if err != nil {
 			return err

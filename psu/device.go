@@ -124,7 +124,7 @@ func read[V any](ctx context.Context, d *Device, op string, f func(supply) (V, e
 
 // change runs a call that changes the supply, in its turn.
 func (d *Device) change(ctx context.Context, op string, f func(supply) error) error {
-	return d.base.Exclusive(ctx, op, func() error {
+	return d.base.Exclusive(ctx, op, func(ctx context.Context) error {
 		s, err := d.supply(ctx)
 		if err != nil {
 			return err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -15,13 +16,16 @@ type Base struct {
 	Transport modbus.Transport
 	Client    *modbus.Client
 
-	name string
-	turn chan struct{}
+	name  string
+	turn  *queue.Queue
+	order *queue.Order
 }
 
 // New returns the base for the driver of the given package name.
 func New(name string, t modbus.Transport, unit uint8, opts ...modbus.Option) Base {
-	return Base{Transport: t, Client: modbus.NewClient(t, unit, opts...), name: name, turn: make(chan struct{}, 1)}
+	order := new(queue.Order)
+	client := modbus.NewClient(inOrder(t, order), unit, opts...)
+	return Base{Transport: t, Client: client, name: name, turn: new(queue.Queue), order: order}
 }
 
 // Wrap returns err as the failure of op on this unit, or nil if err is nil.
@@ -33,15 +37,41 @@ func (b Base) Wrap(op string, err error) error {
 }
 
 // Exclusive runs f, a sequence of requests that other sequences on this driver
-// must not interleave with, and wraps its error. It is not reentrant.
-func (b Base) Exclusive(ctx context.Context, op string, f func() error) error {
-	select {
-	case b.turn <- struct{}{}:
-	case <-ctx.Done():
-		return b.Wrap(op, errs.NotSent(ctx.Err()))
+// must not interleave with, and wraps its error. Urgent sequences go first. It is
+// not reentrant.
+//
+// f must make its requests with the context that it is given. A write of its own
+// then fails as not sent if a later call has already written there.
+func (b Base) Exclusive(ctx context.Context, op string, f func(context.Context) error) error {
+	ticket := b.order.Join(ctx)
+	defer ticket.Leave()
+	if err := b.turn.Take(ctx); err != nil {
+		return b.Wrap(op, errs.NotSent(err))
 	}
-	defer func() { <-b.turn }()
-	return b.Wrap(op, f())
+	defer b.turn.Release()
+	return b.Wrap(op, f(ticket.Context(ctx)))
+}
+
+// inOrder returns t, with every write checked against those that have passed it.
+func inOrder(t modbus.Transport, order *queue.Order) modbus.Transport {
+	if t == nil {
+		return nil // for the client to report
+	}
+	return modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		if req.Function.IsRead() {
+			return t.RoundTrip(ctx, req)
+		}
+		ticket := order.Ticket(ctx)
+		if ticket == nil { // a call of one request, which takes no turn
+			ticket = order.Join(ctx)
+			defer ticket.Leave()
+			ctx = ticket.Context(ctx)
+		}
+		if err := ticket.Admit(req); err != nil {
+			return modbus.Response{}, errs.NotSent(err)
+		}
+		return t.RoundTrip(ctx, req)
+	})
 }
 
 // A Stream describes one kind of event.

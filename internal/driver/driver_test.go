@@ -25,19 +25,19 @@ func TestExclusiveWaitsItsTurnUntilTheContextEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b, start := driver.New("psu", nil, 1), time.Now()
 		go func() {
-			_ = b.Exclusive(t.Context(), "slow", func() error { return driver.Sleep(t.Context(), time.Minute) })
+			_ = b.Exclusive(t.Context(), "slow", func(ctx context.Context) error { return driver.Sleep(ctx, time.Minute) })
 		}()
 		synctest.Wait()
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		if err := b.Exclusive(ctx, "hasty", func() error { return nil }); !errors.Is(err, modbus.ErrNotSent) || !errors.Is(err, context.DeadlineExceeded) {
+		if err := b.Exclusive(ctx, "hasty", func(context.Context) error { return nil }); !errors.Is(err, modbus.ErrNotSent) || !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("got %v, want ErrNotSent and DeadlineExceeded", err)
 		}
 		if err := driver.Sleep(ctx, time.Hour); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("got %v from a sleep with an ended context", err)
 		}
-		if err := b.Exclusive(t.Context(), "patient", func() error { return nil }); err != nil || time.Since(start) != time.Minute {
+		if err := b.Exclusive(t.Context(), "patient", func(context.Context) error { return nil }); err != nil || time.Since(start) != time.Minute {
 			t.Errorf("got %v after %v, want its turn after a minute", err, time.Since(start))
 		}
 	})

@@ -8,6 +8,12 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
+// Two rarer functions that write registers.
+const (
+	FuncMaskWrite modbus.Function = 0x16
+	FuncReadWrite modbus.Function = 0x17
+)
+
 // An Op is a standard request, taken apart.
 type Op struct {
 	Function modbus.Function
