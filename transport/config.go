@@ -24,6 +24,7 @@ type config struct {
 	line      modbus.Serial
 	baudGiven bool
 	rs485     bool
+	dtr, rts  *bool // nil unless given
 	echo      match.Echo
 
 	timeout, gap, connectDelay time.Duration
@@ -98,6 +99,10 @@ func (c *config) checkSense(as role) error {
 		return errs.Invalidf("anyid and anyunit are for tcp:// and udp:// only")
 	case c.rs485 && (!c.serial() || as != opening):
 		return errs.Invalidf("rs485=on is for a serial port that the link opens")
+	case (c.dtr != nil || c.rts != nil) && (!c.serial() || as != opening):
+		return errs.Invalidf("dtr and rts are for a serial port that the link opens")
+	case c.rts != nil && c.rs485:
+		return errs.Invalidf("rts cannot go with rs485=on, which switches that line itself")
 	case c.dialer != nil && (c.serial() || as != opening):
 		return errs.Invalidf("a dialer is for a socket that the link dials")
 	case c.listenerOption != "" && as != listening:

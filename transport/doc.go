@@ -32,6 +32,8 @@
 //	anyid         off    WithAnyID
 //	connectdelay  0      WithConnectDelay
 //	rs485         off    WithRS485
+//	dtr           on     WithDTR
+//	rts           on     WithRTS
 //
 // # Late replies
 //

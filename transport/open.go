@@ -54,7 +54,7 @@ func Over(conn io.ReadWriteCloser, url string, opts ...Option) (*Link, error) {
 }
 
 func (c *config) openPort(context.Context) (stream.Stream, error) {
-	return stream.OpenSerial(c.address, c.line, c.rs485)
+	return stream.OpenSerial(c.address, stream.Settings{Line: c.line, RS485: c.rs485, DTR: c.dtr, RTS: c.rts})
 }
 
 func (c *config) dial(ctx context.Context) (stream.Stream, error) {

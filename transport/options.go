@@ -76,6 +76,15 @@ func WithConnectDelay(d time.Duration) Option { return func(c *config) { c.conne
 // while it sends. USB adapters do that by themselves.
 func WithRS485(on bool) Option { return func(c *config) { c.rs485 = on } }
 
+// WithDTR raises or lowers a serial port's DTR line for as long as the port is
+// open. Systems raise DTR and RTS when they open a port, and some devices stay
+// silent until both are lowered. A pseudo-terminal has neither, and ignores this.
+func WithDTR(on bool) Option { return func(c *config) { c.dtr = &on } }
+
+// WithRTS is [WithDTR] for the RTS line. It cannot go with [WithRS485], which
+// gives that line to the operating system.
+func WithRTS(on bool) Option { return func(c *config) { c.rts = &on } }
+
 // WithDialer makes [Open] get its sockets from dial, such as the DialContext of
 // a [crypto/tls.Dialer] or of an SSH client. network is "tcp" or "udp". dial must
 // return soon after ctx ends.

@@ -50,6 +50,8 @@ var keys = map[string]func(c *config, value string) (want string){
 	"anyid":           onOff(WithAnyID),
 	"connectdelay":    duration(WithConnectDelay),
 	"rs485":           onOff(WithRS485),
+	"dtr":             onOff(WithDTR),
+	"rts":             onOff(WithRTS),
 	"identifytimeout": duration(WithIdentifyTimeout),
 	"maxpending":      number(WithMaxPending),
 }

@@ -1,6 +1,17 @@
 package stream
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// Settings are what a serial port is set to while it is open.
+type Settings struct {
+	Line     modbus.Serial
+	RS485    bool
+	DTR, RTS *bool // nil leaves a line as opening the port does: raised
+}
 
 const (
 	portMissing = "is missing: check its name, and that the adapter is plugged in"

@@ -15,7 +15,7 @@ func TestCloseFreesAPortWhoseDescriptorWasCopied(t *testing.T) {
 	}
 	defer term.Close()
 	for range 2 {
-		s, err := OpenSerial(term.Path, modbus.Serial{Baud: 9600}, false)
+		s, err := OpenSerial(term.Path, Settings{Line: modbus.Serial{Baud: 9600}})
 		if err != nil {
 			t.Fatal(err)
 		}

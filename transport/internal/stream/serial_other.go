@@ -2,13 +2,9 @@
 
 package stream
 
-import (
-	"errors"
-
-	"github.com/modbuskit/modbuskit/modbus"
-)
+import "errors"
 
 // OpenSerial fails on this system.
-func OpenSerial(path string, _ modbus.Serial, _ bool) (Stream, error) {
+func OpenSerial(path string, _ Settings) (Stream, error) {
 	return nil, portError(path, "cannot be opened on this system: open it yourself and use transport.Over", errors.ErrUnsupported)
 }

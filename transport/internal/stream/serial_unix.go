@@ -13,15 +13,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/modbuskit/modbuskit/internal/termios"
-	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // OpenSerial opens a serial port for this stream alone.
-func OpenSerial(path string, line modbus.Serial, rs485 bool) (Stream, error) {
+func OpenSerial(path string, want Settings) (Stream, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err == nil {
 		var s Stream
-		if s, err = setUp(file, line, rs485); err == nil {
+		if s, err = setUp(file, want); err == nil {
 			return s, nil
 		}
 		_ = termios.Control(file, unlock)
@@ -30,15 +29,15 @@ func OpenSerial(path string, line modbus.Serial, rs485 bool) (Stream, error) {
 	return nil, explain(path, err)
 }
 
-func setUp(file *os.File, line modbus.Serial, rs485 bool) (Stream, error) {
+func setUp(file *os.File, want Settings) (Stream, error) {
 	// The lock comes first, so that a port in use keeps its settings.
 	if err := termios.Control(file, func(fd int) error { return unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) }); err != nil {
 		return nil, err
 	}
-	if err := termios.Configure(file, line); err != nil {
+	if err := termios.Configure(file, want.Line); err != nil {
 		return nil, err
 	}
-	if rs485 {
+	if want.RS485 {
 		if err := termios.EnableRS485(file); err != nil {
 			return nil, fmt.Errorf("no kernel RS-485 mode (%s): USB adapters switch direction by themselves, so leave out rs485=on", err.Error())
 		}
@@ -49,6 +48,18 @@ func setUp(file *os.File, line modbus.Serial, rs485 bool) (Stream, error) {
 	}
 	if isPseudoTerminal(file.Name()) {
 		return port{d}, nil
+	}
+	for bit, on := range map[int]*bool{unix.TIOCM_DTR: want.DTR, unix.TIOCM_RTS: want.RTS} {
+		if on == nil {
+			continue
+		}
+		request := uint(unix.TIOCMBIC)
+		if *on {
+			request = unix.TIOCMBIS
+		}
+		if err := termios.Control(file, func(fd int) error { return unix.IoctlSetPointerInt(fd, request, bit) }); err != nil {
+			return nil, err
+		}
 	}
 	// Locks keep out only programs that look for them.
 	return port{d}, termios.Control(file, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCEXCL, 0) })

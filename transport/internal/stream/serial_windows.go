@@ -39,7 +39,7 @@ type comPort struct {
 }
 
 // OpenSerial opens a serial port for this stream alone.
-func OpenSerial(path string, line modbus.Serial, rs485 bool) (Stream, error) {
+func OpenSerial(path string, want Settings) (Stream, error) {
 	name, err := windows.UTF16PtrFromString(WindowsPath(path))
 	if err != nil {
 		return nil, portError(path, portMissing, err)
@@ -53,34 +53,40 @@ func OpenSerial(path string, line modbus.Serial, rs485 bool) (Stream, error) {
 	case err != nil:
 		return nil, portError(path, "cannot be used", err)
 	}
-	if err = windows.SetCommState(handle, controlBlock(line, rs485)); err == nil {
+	if err = windows.SetCommState(handle, controlBlock(want)); err == nil {
 		err = windows.SetCommTimeouts(handle, &readNow)
 	}
 	if err != nil {
 		_ = windows.CloseHandle(handle)
-		if rs485 {
+		if want.RS485 {
 			return nil, portError(path, "refuses these settings (USB adapters need no rs485=on)", err)
 		}
-		return nil, portError(path, "refuses "+line.String(), err)
+		return nil, portError(path, "refuses "+want.Line.String(), err)
 	}
 	return &comPort{handle: handle, timeouts: &readNow}, nil
 }
 
-func controlBlock(line modbus.Serial, rs485 bool) *windows.DCB {
+func controlBlock(want Settings) *windows.DCB {
 	const binaryMode, checkParity = 1 << 0, 1 << 1
 	dcb := &windows.DCB{
 		DCBlength: uint32(unsafe.Sizeof(windows.DCB{})),
-		BaudRate:  uint32(line.Baud), ByteSize: uint8(line.DataBits),
+		BaudRate:  uint32(want.Line.Baud), ByteSize: uint8(want.Line.DataBits),
 		Flags:   binaryMode | windows.DTR_CONTROL_ENABLE | windows.RTS_CONTROL_ENABLE,
 		XonChar: 0x11, XoffChar: 0x13, // unused, but drivers refuse two that are equal
 	}
-	if rs485 {
+	if want.DTR != nil && !*want.DTR {
+		dcb.Flags &^= windows.DTR_CONTROL_ENABLE
+	}
+	if want.RTS != nil && !*want.RTS {
+		dcb.Flags &^= windows.RTS_CONTROL_ENABLE
+	}
+	if want.RS485 {
 		dcb.Flags |= windows.RTS_CONTROL_TOGGLE
 	}
-	if line.StopBits == 2 {
+	if want.Line.StopBits == 2 {
 		dcb.StopBits = windows.TWOSTOPBITS
 	}
-	switch line.Parity {
+	switch want.Line.Parity {
 	case modbus.ParityEven:
 		dcb.Parity, dcb.Flags = windows.EVENPARITY, dcb.Flags|checkParity
 	case modbus.ParityOdd:
