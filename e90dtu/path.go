@@ -109,7 +109,10 @@ func (p *Path) askRemote(ctx context.Context, s PathSettings, req modbus.Request
 }
 
 func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (modbus.Response, error) {
-	parts := split(req, s.PacketLength)
+	parts, err := split(req, s.PacketLength)
+	if err != nil {
+		return modbus.Response{}, err
+	}
 	for _, part := range parts {
 		if err := s.checkNotPolled(part); err != nil {
 			return modbus.Response{}, err

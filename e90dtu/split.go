@@ -22,8 +22,9 @@ func replySize(req modbus.Request, packetLength int) int {
 }
 
 // split returns reads whose replies each fit in a packet, or just req. All but
-// the last end on a whole byte of bits or a whole pair of registers.
-func split(req modbus.Request, packetLength int) []modbus.Request {
+// the last end on a whole byte of bits or a whole pair of registers. A read that
+// must stay whole is refused instead.
+func split(req modbus.Request, packetLength int) ([]modbus.Request, error) {
 	op, refusal := pdu.Parse(req.Function, req.Data)
 	room := uint16(packetLength - readOverhead)
 	most, step := room/2, room/4*2
@@ -31,7 +32,11 @@ func split(req modbus.Request, packetLength int) []modbus.Request {
 		most, step = room*8, room*8
 	}
 	if refusal != 0 || !req.Function.IsRead() || op.Count <= most {
-		return []modbus.Request{req}
+		return []modbus.Request{req}, nil
+	}
+	if req.Whole {
+		return nil, &errs.TooLongError{Most: most, Err: errs.Invalidf(
+			"a read of %d in one piece is too long for the radio's packet of %d bytes, which holds 1 to %d", op.Count, packetLength, most)}
 	}
 	var parts []modbus.Request
 	for op.Count > 0 {
@@ -43,7 +48,7 @@ func split(req modbus.Request, packetLength int) []modbus.Request {
 		parts = append(parts, req)
 		op.Addr, op.Count = op.Addr+n, op.Count-n
 	}
-	return parts
+	return parts, nil
 }
 
 // join sends the parts of a read, and returns the reply that the whole would

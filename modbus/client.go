@@ -17,6 +17,7 @@ type Client struct {
 	unit      uint8
 	timeout   time.Duration
 	gap       time.Duration
+	whole     bool
 	broadcast bool
 }
 
@@ -30,6 +31,11 @@ func WithTimeout(d time.Duration) Option { return func(c *Client) { c.timeout = 
 // WithGap asks for at least d of silence ahead of each request, for a device
 // that drops requests that come too soon.
 func WithGap(d time.Duration) Option { return func(c *Client) { c.gap = d } }
+
+// WithWholeReads keeps each read in one request, so that its values are from one
+// instant. A radio path then refuses a read that is too long for its packet with
+// [ErrInvalid], where it would otherwise split it.
+func WithWholeReads() Option { return func(c *Client) { c.whole = true } }
 
 // NewClient returns a client for one unit of t. It does no I/O.
 //
@@ -58,7 +64,7 @@ func (c *Client) Call(ctx context.Context, fn Function, data []byte) ([]byte, er
 	case len(data) > MaxData:
 		err = invalidf("%d bytes of data is outside 0 to %d", len(data), MaxData)
 	default:
-		reply, err = c.exchange(ctx, fn, data)
+		reply, err = c.exchange(ctx, Request{Function: fn, Data: data})
 	}
 	if err != nil {
 		return nil, c.fail(fn.String(), err)
@@ -66,15 +72,16 @@ func (c *Client) Call(ctx context.Context, fn Function, data []byte) ([]byte, er
 	return reply, nil
 }
 
-// exchange returns the data of a reply that has the request's function.
-func (c *Client) exchange(ctx context.Context, fn Function, data []byte) ([]byte, error) {
+// exchange returns the data of a reply that has the request's function. It
+// adds c's unit and options to req.
+func (c *Client) exchange(ctx context.Context, req Request) ([]byte, error) {
 	if err := c.ready(ctx); err != nil {
 		return nil, err
 	}
-	resp, err := c.transport.RoundTrip(ctx, Request{
-		Unit: c.unit, Function: fn, Data: data,
-		Timeout: c.timeout, Gap: c.gap, Broadcast: c.broadcast,
-	})
+	fn := req.Function
+	req.Unit, req.Timeout, req.Gap, req.Broadcast = c.unit, c.timeout, c.gap, c.broadcast
+	req.Whole = c.whole && fn.IsRead()
+	resp, err := c.transport.RoundTrip(ctx, req)
 	switch {
 	case err != nil:
 	case c.broadcast || resp.Function == fn:
@@ -84,7 +91,7 @@ func (c *Client) exchange(ctx context.Context, fn Function, data []byte) ([]byte
 	default:
 		err = fmt.Errorf("%w: got function 0x%02X with [% X]", ErrBadReply, uint8(resp.Function), resp.Data)
 	}
-	if !fn.IsRead() {
+	if !fn.IsRead() && !req.ReadOnly {
 		err = markOutcome(err)
 	}
 	return nil, err

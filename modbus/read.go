@@ -55,7 +55,7 @@ func (c *Client) read(ctx context.Context, fn Function, addr, n uint16, limit, s
 	if err := checkSpan(addr, int(n), limit); err != nil {
 		return nil, err
 	}
-	data, err := c.exchange(ctx, fn, header(addr, n, 0))
+	data, err := c.exchange(ctx, Request{Function: fn, Data: header(addr, n, 0)})
 	if err != nil {
 		return nil, err
 	}

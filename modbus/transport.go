@@ -21,7 +21,7 @@ import (
 // [errors.ErrUnsupported].
 //
 // A transport may also be an [EventSource] and a [RawWriter]. One that wraps
-// another should pass both on.
+// another should pass both on, and every field of the request.
 type Transport interface {
 	RoundTrip(ctx context.Context, req Request) (Response, error)
 }
@@ -55,6 +55,16 @@ type Request struct {
 	// Broadcast marks a write to unit 0 that every device obeys and none
 	// answers. The transport returns an empty Response once it has left.
 	Broadcast bool
+
+	// Whole marks a read that must reach the device as one request, so that no
+	// value in it is torn. A transport that would have to split it must refuse it
+	// with [ErrInvalid].
+	Whole bool
+
+	// ReadOnly marks a request that changes nothing, though its function is not
+	// one of the four reads. Like a read, it is safe to repeat, and its failure is
+	// never [ErrOutcomeUnknown]. [Client.ReadDeviceID] sets it.
+	ReadOnly bool
 }
 
 // A Response is a device's reply to a [Request].

@@ -54,7 +54,7 @@ func (c *Client) WriteRegisters(ctx context.Context, addr uint16, values []uint1
 
 // write relies on all four writes being confirmed by their first four bytes.
 func (c *Client) write(ctx context.Context, fn Function, data []byte) error {
-	reply, err := c.exchange(ctx, fn, data)
+	reply, err := c.exchange(ctx, Request{Function: fn, Data: data})
 	if err == nil && !c.broadcast && !bytes.Equal(reply, data[:4]) {
 		err = markOutcome(fmt.Errorf("%w: want [% X] confirmed, got [% X]", ErrBadReply, data[:4], reply))
 	}

@@ -83,7 +83,7 @@ func (f *Faulty) Always(fault Fault, when func(modbus.Request) bool) {
 }
 
 // IsWrite accepts every request that is not a read.
-func IsWrite(req modbus.Request) bool { return !req.Function.IsRead() }
+func IsWrite(req modbus.Request) bool { return !req.Function.IsRead() && !req.ReadOnly }
 
 // Reset removes all faults.
 func (f *Faulty) Reset() {

@@ -146,8 +146,11 @@ func silence(req modbus.Request) error { return unanswered(req, modbus.ErrTimeou
 // unanswered returns the error for a request whose reply is of no use. A
 // broadcast awaits none, so it has succeeded.
 func unanswered(req modbus.Request, cause error) error {
-	if req.Broadcast {
+	switch {
+	case req.Broadcast:
 		return nil
+	case !IsWrite(req):
+		return cause
 	}
-	return errs.AfterSending(req.Function, cause)
+	return fmt.Errorf("%w: %w", cause, modbus.ErrOutcomeUnknown)
 }

@@ -31,7 +31,7 @@ func (r *Recorder) Exchanges() []Exchange {
 
 // Writes returns those of Exchanges that are not reads.
 func (r *Recorder) Writes() []Exchange {
-	return slices.DeleteFunc(r.Exchanges(), func(e Exchange) bool { return e.Request.Function.IsRead() })
+	return slices.DeleteFunc(r.Exchanges(), func(e Exchange) bool { return !IsWrite(e.Request) })
 }
 
 // Reset forgets what has been recorded.

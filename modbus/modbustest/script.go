@@ -57,8 +57,9 @@ func (s *Script) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Resp
 			requestHex(want), explain(want), requestHex(req), explain(req), carets(requestHex(want), requestHex(req)))
 	}
 	s.played++
-	if req.Broadcast && errors.Is(next.Err, modbus.ErrTimeout) {
-		return modbus.Response{}, nil
+	// A frame in hex does not say that it is a broadcast, or that it only reads.
+	if (req.Broadcast || req.ReadOnly && !want.ReadOnly) && errors.Is(next.Err, modbus.ErrTimeout) {
+		return modbus.Response{}, silence(req)
 	}
 	return modbus.Response{Function: next.Response.Function, Data: bytes.Clone(next.Response.Data)}, next.Err
 }
