@@ -3,17 +3,21 @@ package e831
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // SetRelay switches one relay. On joins its NO contact to COM, and off its NC
 // contact. With a pulse time set, it goes off again by itself.
+//
+// Like every call that only switches relays off, an off is [modbus.Urgent].
 func (d *Device) SetRelay(ctx context.Context, channel int, on bool) error {
 	if err := checkChannel(channel); err != nil {
 		return d.base.Wrap("set relay", err)
 	}
-	return d.base.Wrap(fmt.Sprint("set relay ", channel), d.base.Client.WriteCoil(ctx, bitAddr(channel), on))
+	return d.base.Wrap(fmt.Sprint("set relay ", channel), d.base.Client.WriteCoil(urgentIfOff(ctx, on), bitAddr(channel), on))
 }
 
 // SetAllRelays switches the relays in on on, and all others off, in one frame.
@@ -42,7 +46,14 @@ func (d *Device) writeRelays(ctx context.Context, first int, on []bool) error {
 	if room := NumChannels - first + 1; len(on) < 1 || len(on) > room {
 		return errs.Invalidf("%d states is outside the 1 to %d that fit from channel %d", len(on), room, first)
 	}
-	return d.base.Client.WriteCoils(ctx, bitAddr(first), on)
+	return d.base.Client.WriteCoils(urgentIfOff(ctx, on...), bitAddr(first), on)
+}
+
+func urgentIfOff(ctx context.Context, states ...bool) context.Context {
+	if slices.Contains(states, true) {
+		return ctx
+	}
+	return modbus.Urgent(ctx)
 }
 
 // ReadRelay reports whether a relay is on. That is what the module drives its
