@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Config is the module's settings, apart from its unit and serial format.
@@ -13,20 +13,24 @@ type Config struct {
 	Role         Role          `json:"role"`
 	InputReports Reports       `json:"input_reports"`
 	PulseTime    time.Duration `json:"pulse_time"` // see [Device.SetPulseTime]
-	PowerOn      PowerOn       `json:"power_on"`
+	PowerOn      PowerOn       `json:"power_on"`   // KeepLast stands in while it is unknown
 
 	// Network is what the module has stored. It may still be running on older
 	// values: see [Device.RestartNetwork].
 	Network Network `json:"network"`
+
+	// Unknown lists the settings above that could not be decoded.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
-// MarshalJSON writes durations as text.
-func (c Config) MarshalJSON() ([]byte, error) { return textjson.Marshal(c) }
+// MarshalJSON writes durations as text, and leaves out what Unknown lists.
+func (c Config) MarshalJSON() ([]byte, error) { return configTable.Marshal(c) }
 
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
-func (c *Config) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, c) }
+func (c *Config) UnmarshalJSON(data []byte) error { return configTable.Unmarshal(data, c) }
 
-// ReadConfig reads all settings, in 15 requests.
+// ReadConfig reads all settings, in 15 requests. One that cannot be decoded, as
+// in erased memory, does not fail it: see Config.Unknown and [Content].
 func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 	c, err := configTable.Read(ctx, d.base.Client, configSpans...)
 	return c, d.base.Wrap("read config", err)

@@ -179,20 +179,6 @@ func TestOddValuesOnTheModuleDoNotBlockOtherChanges(t *testing.T) {
 	}
 }
 
-func TestMeaninglessValuesAreBadReplies(t *testing.T) {
-	for want, cell := range map[string][2]uint16{
-		"power_on":                     {0x0054, 0x41},
-		"network.ip: dhcp":             {0x006B, 2},
-		"network.registration.content": {0x0095, 0x0029},
-		"network.heartbeat.content":    {0x00E9, 0x0201},
-		"network.cloud":                {0x0161, 2},
-	} {
-		memory := memoryCopy(t)
-		memory.SetHoldingRegisters(cell[0], cell[1])
-		expect.Error(t, second(e831.New(memory, 1).ReadConfig(t.Context())), modbus.ErrBadReply, want)
-	}
-}
-
 func TestIdentity(t *testing.T) {
 	mac := e831.MAC{'m', 'a', 'c', 'm', 'a', 'c'}
 	n := e831.Network{

@@ -17,9 +17,13 @@ const maxContent = 40
 // contents compare with ==.
 //
 // As text, and so in JSON, it is "text:well 7", "hex:0A0B0C", or "" if empty.
+//
+// Registers with no meaning read as unknown content, which has no bytes and
+// cannot be written. Its text has the first register: "unknown(0xFFFF)".
 type Content struct {
 	data   string
 	isText bool
+	odd    uint16 // the first register of unknown content; never zero then
 }
 
 // TextContent returns content of ASCII text.
@@ -51,6 +55,8 @@ func (c *Content) UnmarshalText(text []byte) error {
 	var parsed Content
 	switch kind, rest, found := strings.Cut(string(text), ":"); {
 	case len(text) == 0:
+	case unknownContent(string(text)).isUnknown():
+		parsed = unknownContent(string(text))
 	case found && strings.EqualFold(kind, "text"):
 		parsed = TextContent(rest)
 	case found && strings.EqualFold(kind, "hex"):
@@ -69,8 +75,22 @@ func (c *Content) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// unknownContent returns the unknown content that text names, or else none.
+func unknownContent(text string) Content {
+	var c Content
+	_, err := fmt.Sscanf(strings.ToLower(text), "unknown(0x%x)", &c.odd)
+	if err != nil || isContentHeader(c.odd) || !strings.EqualFold(text, c.text()) {
+		return Content{}
+	}
+	return c
+}
+
+func (c Content) isUnknown() bool { return c.odd != 0 }
+
 func (c Content) text() string {
 	switch {
+	case c.isUnknown():
+		return fmt.Sprintf("unknown(0x%04X)", c.odd)
 	case c.data == "":
 		return ""
 	case c.isText:
@@ -96,12 +116,14 @@ func isASCII(s string) bool {
 // contentCodec is a format byte (1 for text), a length byte, and padded content.
 var contentCodec = regmap.Codec[Content]{Len: 1 + maxContent/2, Decode: decodeContent, Encode: encodeContent}
 
+func isContentHeader(word uint16) bool { return word>>8 <= 1 && word&0xFF <= maxContent }
+
 func decodeContent(regs []uint16) (Content, error) {
+	if !isContentHeader(regs[0]) {
+		return Content{odd: regs[0]}, nil
+	}
 	b := toBytes(regs)
 	format, length := b[0], int(b[1])
-	if format > 1 || length > maxContent {
-		return Content{}, errs.BadReplyf("want format 0 or 1 and at most %d bytes, got format %d and %d bytes", maxContent, format, length)
-	}
 	data := b[2 : 2+length]
 	if format == 1 && isASCII(string(data)) { // other bytes would not survive JSON as text
 		return TextContent(string(data)), nil
@@ -110,6 +132,9 @@ func decodeContent(regs []uint16) (Content, error) {
 }
 
 func encodeContent(c Content) ([]uint16, error) {
+	if c.isUnknown() {
+		return nil, errs.Invalidf("%v cannot be written: give text or hex, or leave the setting as it is", c)
+	}
 	if err := c.check(); err != nil {
 		return nil, err
 	}

@@ -95,13 +95,15 @@ func (h Heartbeat) MarshalJSON() ([]byte, error) { return textjson.Marshal(h) }
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
 func (h *Heartbeat) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, h) }
 
-// checkPackets refuses a change that would have the module send an empty packet.
+// checkPackets refuses a change that would have the module send an empty packet,
+// or start to send unknown content.
 func checkPackets(before, after Network) error {
-	if r := after.Registration; r != before.Registration && r.Mode.usesContent() && r.Content == (Content{}) {
-		return errs.Invalidf("%s: mode %v needs 1 to %d bytes", regRegistrationContent.Name, r.Mode, maxContent)
+	unfit := func(c Content, wasSent bool) bool { return c == Content{} || c.isUnknown() && !wasSent }
+	if r, old := after.Registration, before.Registration; r != old && r.Mode.usesContent() && unfit(r.Content, old.Mode.usesContent()) {
+		return errs.Invalidf("%s: mode %v needs 1 to %d bytes, not %q", regRegistrationContent.Name, r.Mode, maxContent, r.Content)
 	}
-	if h := after.Heartbeat; h != before.Heartbeat && h.Interval > 0 && h.Content == (Content{}) {
-		return errs.Invalidf("%s: a heartbeat every %v needs 1 to %d bytes", regHeartbeatContent.Name, h.Interval, maxContent)
+	if h, old := after.Heartbeat, before.Heartbeat; h != old && h.Interval > 0 && unfit(h.Content, old.Interval > 0) {
+		return errs.Invalidf("%s: a heartbeat every %v needs 1 to %d bytes, not %q", regHeartbeatContent.Name, h.Interval, maxContent, h.Content)
 	}
 	return nil
 }
@@ -117,10 +119,12 @@ type Identity struct {
 // Identity returns what the module with these settings and the given MAC
 // address sends besides Modbus. mac matters only in the modes that send it. It
 // is an error if the module would not register, since a listener could not
-// tell it from another.
+// tell it from another, or if it would send unknown content.
 func (n Network) Identity(mac MAC) (Identity, error) {
 	var id Identity
 	switch mode := n.Registration.Mode; {
+	case mode.usesContent() && n.Registration.Content.isUnknown():
+		return Identity{}, errs.Invalidf("e831: %s is %v: overwrite it", regRegistrationContent.Name, n.Registration.Content)
 	case mode.usesContent():
 		id.Registration = n.Registration.Content.Bytes()
 	case mode != RegistrationMACOnConnect && mode != RegistrationMACEveryPacket:
@@ -133,6 +137,9 @@ func (n Network) Identity(mac MAC) (Identity, error) {
 	}
 	id.EveryPacket = n.Registration.Mode == RegistrationContentEveryPacket || n.Registration.Mode == RegistrationMACEveryPacket
 	if h := n.Heartbeat; h.Interval > 0 && h.Target != HeartbeatRS485 && h.Content != (Content{}) {
+		if h.Content.isUnknown() {
+			return Identity{}, errs.Invalidf("e831: %s is %v: overwrite it, or switch the heartbeat off", regHeartbeatContent.Name, h.Content)
+		}
 		id.Heartbeat = h.Content.Bytes()
 	}
 	return id, nil

@@ -34,7 +34,7 @@ var (
 	regRole      = regmap.At(0x0050, "role", regmap.Enum(roles))
 	regReports   = regmap.At(0x0051, "input_reports", regmap.Enum(reportTargets))
 	regPulseTime = regmap.At(0x0052, "pulse_time", pulseTimeCodec())
-	regPowerOn   = regmap.At(0x0054, "power_on", regmap.Word(decodePowerOn, encodePowerOn))
+	regPowerOn   = regmap.At(0x0054, "power_on", regmap.Word(decodePowerOn, encodePowerOn)).StandIn(PowerOn{KeepLast: true})
 
 	regIP                  = regmap.At(0x006B, "network.ip", regmap.Codec[IP]{Len: 7, Decode: decodeIP, Encode: encodeIP})
 	regDNS                 = regmap.At(0x0079, "network.dns", regmap.Codec[DNS]{Len: 4, Decode: decodeDNS, Encode: encodeDNS})
@@ -81,7 +81,7 @@ var configTable = regmap.Table[Config]{
 	regmap.Bind(regKeepAlive, func(c *Config) *KeepAlive { return &c.Network.KeepAlive }),
 	regmap.Bind(regCloud, func(c *Config) *bool { return &c.Network.Cloud }),
 	regmap.Bind(regIdleRestart, func(c *Config) *time.Duration { return &c.Network.IdleRestart }),
-}
+}.OrUnknown(func(c *Config) *modbus.UnknownKeys { return &c.Unknown })
 
 // configSpans reads each network item by itself, as the module wants: no two of
 // them are neighbours.

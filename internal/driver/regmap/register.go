@@ -13,11 +13,13 @@ type Register[V any] struct {
 	Name string // for messages; a setting's JSON key
 	Addr uint16
 	Codec[V]
+
+	standIn V
 }
 
 // At declares a register.
 func At[V any](addr uint16, name string, codec Codec[V]) Register[V] {
-	return Register[V]{Name: name, Addr: addr, Codec: codec}
+	return Register[V]{Name: name, Addr: addr, Codec: codec, standIn: usualStandIn[V]()}
 }
 
 // Span returns the addresses that r covers.

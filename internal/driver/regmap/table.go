@@ -12,14 +12,24 @@ import (
 // A Field ties a register to a field of the struct C.
 type Field[C any] struct {
 	Span
-	decode func(Image, *C) error
-	change func(before, after *C) (w Write, changed bool, err error)
+	name    string
+	decode  func(Image, *C) error
+	prepare func(*C) (Write, error)
+	change  func(before, after *C) (w Write, changed bool, err error)
+
+	unknown      func(*C) *modbus.UnknownKeys // nil without OrUnknown
+	setStandIn   func(*C)
+	holdsStandIn func(*C) bool
 }
 
 // Bind ties r to the field that in points at.
 func Bind[C any, V comparable](r Register[V], in func(*C) *V) Field[C] {
 	return Field[C]{
-		Span: r.Span(),
+		Span:         r.Span(),
+		name:         r.Name,
+		setStandIn:   func(c *C) { *in(c) = r.standIn },
+		holdsStandIn: func(c *C) bool { return *in(c) == r.standIn },
+		prepare:      func(c *C) (Write, error) { return r.Prepare(*in(c)) },
 		decode: func(image Image, c *C) (err error) {
 			*in(c), err = r.From(image)
 			return err

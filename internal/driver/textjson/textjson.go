@@ -37,7 +37,7 @@ func fields(s reflect.Value) []field {
 
 // Marshal returns the struct s as an object, in the order of its fields.
 func Marshal[S any](s S) ([]byte, error) {
-	var members [][]byte
+	var members []member
 	for _, f := range fields(reflect.ValueOf(s)) {
 		if f.omitZero && f.value.IsZero() {
 			continue
@@ -50,9 +50,9 @@ func Marshal[S any](s S) ([]byte, error) {
 		if err != nil {
 			return nil, errs.Invalidf("%s: %w", f.key, err)
 		}
-		members = append(members, slices.Concat([]byte(`"`+f.key+`":`), text))
+		members = append(members, member{f.key, text})
 	}
-	return slices.Concat([]byte("{"), bytes.Join(members, []byte(",")), []byte("}")), nil
+	return object(members), nil
 }
 
 // Unmarshal sets the fields of s that data names, and leaves the others. On
