@@ -98,7 +98,7 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
-	return d.change(ctx, "update config", func(s supply) error { return s.updateConfig(ctx, edit) })
+	return d.change(ctx, "update config", func(ctx context.Context, s supply) error { return s.updateConfig(ctx, edit) })
 }
 
 // CheckConfig is [Device.UpdateConfig] without the writes. It returns the
@@ -112,7 +112,7 @@ func (d *Device) CheckConfig(ctx context.Context, edit func(*Config) error) (Con
 
 // SetLocked locks or unlocks the front panel's keys.
 func (d *Device) SetLocked(ctx context.Context, locked bool) error {
-	return d.change(ctx, "set lock", func(s supply) error {
+	return d.change(ctx, "set lock", func(ctx context.Context, s supply) error {
 		return set(ctx, s, new(regmap.Progress), regLocked, locked)
 	})
 }
@@ -128,7 +128,7 @@ func (d *Device) SetLocked(ctx context.Context, locked bool) error {
 // says whole watts, and a supply that agrees would deliver ten times w. Try a
 // load that can take that first.
 func (d *Device) SetConstantPower(ctx context.Context, w units.Watts) error {
-	return d.change(ctx, "set constant power", func(s supply) error {
+	return d.change(ctx, "set constant power", func(ctx context.Context, s supply) error {
 		if _, err := s.regConstantPower().Encode(w); err != nil {
 			return err
 		}

@@ -39,7 +39,7 @@ type Device struct {
 
 	code        atomic.Pointer[uint16] // the model code, once read
 	identifying chan struct{}
-	interlock   interlock
+	interlock   *interlock
 }
 
 // An Option configures a [Device].
@@ -84,9 +84,10 @@ func New(t modbus.Transport, unit uint8, opts ...Option) *Device {
 	for _, opt := range opts {
 		opt(&o)
 	}
+	base := driver.New("psu", t, unit, modbus.WithTimeout(o.timeout), modbus.WithGap(o.gap))
 	return &Device{
-		base:  driver.New("psu", t, unit, modbus.WithTimeout(o.timeout), modbus.WithGap(o.gap)),
-		model: o.model, ceilings: o.ceilings, identifying: make(chan struct{}, 1),
+		base: base, model: o.model, ceilings: o.ceilings, identifying: make(chan struct{}, 1),
+		interlock: &interlock{client: base.Client, patience: max(leastPatience, 4*o.timeout)},
 	}
 }
 
@@ -123,12 +124,12 @@ func read[V any](ctx context.Context, d *Device, op string, f func(supply) (V, e
 }
 
 // change runs a call that changes the supply, in its turn.
-func (d *Device) change(ctx context.Context, op string, f func(supply) error) error {
+func (d *Device) change(ctx context.Context, op string, f func(context.Context, supply) error) error {
 	return d.base.Exclusive(ctx, op, func(ctx context.Context) error {
 		s, err := d.supply(ctx)
 		if err != nil {
 			return err
 		}
-		return f(s)
+		return f(ctx, s)
 	})
 }

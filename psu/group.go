@@ -69,7 +69,7 @@ func (d *Device) ReadGroup(ctx context.Context, n int) (Group, error) {
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateGroup(ctx context.Context, n int, edit func(*Group) error) error {
-	return d.change(ctx, "update group", func(s supply) error {
+	return d.change(ctx, "update group", func(ctx context.Context, s supply) error {
 		v, err := s.viewGroup(ctx, n)
 		switch {
 		case err != nil:
@@ -113,7 +113,7 @@ func (s supply) admitGroup(ctx context.Context, g Group) error {
 // checks afterwards. A group above the caller's ceilings is refused, with the
 // output left as it was.
 func (d *Device) RecallGroup(ctx context.Context, n int) error {
-	return d.change(ctx, "recall group", func(s supply) error {
+	return d.change(ctx, "recall group", func(ctx context.Context, s supply) error {
 		v, err := s.viewGroup(ctx, n)
 		if err != nil {
 			return err
@@ -194,7 +194,7 @@ func (d *Device) ReadOutputAtPowerOn(ctx context.Context) (bool, error) {
 // gets power. It changes the group in force, and not the output now. Arming it
 // is refused if the stored or live set points are above the caller's ceilings.
 func (d *Device) SetOutputAtPowerOn(ctx context.Context, on bool) error {
-	return d.change(ctx, "set output at power-on", func(s supply) error {
+	return d.change(ctx, "set output at power-on", func(ctx context.Context, s supply) error {
 		v, err := s.viewInForce(ctx)
 		if err != nil {
 			return err

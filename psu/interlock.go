@@ -2,73 +2,96 @@ package psu
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// An interlock lets switching off overtake switching on, and have the last word.
-// Only one switchOn runs at a time.
+// An interlock writes the output's switch, and gives switching off the last word.
+//
+// The queues stop an "on" that has not left. One that a transport already has may
+// still arrive after the "off", so another "off" follows it.
 type interlock struct {
-	mu      sync.Mutex
-	offs    uint64        // calls to switch off so far
-	cancel  func()        // stops the write that switches on
-	writing chan struct{} // closed when that write has returned; nil if there is none
+	client   *modbus.Client
+	patience time.Duration // for switching off, once the caller's context no longer counts
+
+	mu   sync.Mutex
+	offs uint64  // calls to switch off so far
+	on   *flight // nil if there is none; only one switchOn runs at a time
 }
 
-// ticket marks the moment at which a call to switch on began.
-func (l *interlock) ticket() uint64 {
+// A flight is a write that switches on, while the transport has it.
+type flight struct {
+	over     chan struct{}
+	followed bool  // by another "off"
+	offErr   error // of that write
+}
+
+// mark returns the moment at which a call to switch on began.
+func (l *interlock) mark() uint64 {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.offs
 }
 
-// switchOn calls send, unless a switchOff has come since the ticket.
-func (l *interlock) switchOn(ctx context.Context, ticket uint64, send func(context.Context) error) error {
-	ctx, cancel := context.WithCancel(ctx)
+// switchOn writes "on", unless a switchOff has come since the mark.
+func (l *interlock) switchOn(ctx context.Context, mark uint64) error {
+	f := &flight{over: make(chan struct{})}
+	defer close(f.over)
+	err := errs.NotSent(ErrSwitchedOff)
+	if l.setFlight(f, mark) {
+		err = regOutputOn.Write(ctx, l.client, true)
+	}
+	overtaken := !l.setFlight(nil, mark) || errors.Is(err, queue.ErrOvertaken)
+	switch {
+	case !overtaken:
+		return err
+	case errors.Is(err, modbus.ErrNotSent):
+		return errs.NotSent(ErrSwitchedOff)
+	}
+	ctx, cancel := l.detach(ctx)
 	defer cancel()
-	writing := make(chan struct{})
-	defer close(writing)
-
-	l.mu.Lock()
-	if l.offs != ticket {
-		l.mu.Unlock()
-		return ErrSwitchedOff
+	if f.followed, f.offErr = true, regOutputOn.Write(ctx, l.client, false); f.offErr != nil {
+		return &modbus.PartialError{Applied: []string{regOutputOn.Name}, Failed: "switch off again", Err: f.offErr}
 	}
-	l.cancel, l.writing = cancel, writing
-	l.mu.Unlock()
-
-	err := send(ctx)
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.cancel, l.writing = nil, nil
-	if l.offs != ticket {
-		return ErrSwitchedOff
-	}
-	return err
+	return ErrSwitchedOff
 }
 
-// switchOff calls send at once. A write that switches on may be under way, and
-// nothing says which of the two reaches the supply first, so it is then
-// cancelled, awaited and followed by a second send.
-func (l *interlock) switchOff(ctx context.Context, send func() error) error {
+// detach returns the context for making the load safe, which outlives ctx.
+func (l *interlock) detach(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(modbus.Urgent(context.WithoutCancel(ctx)), l.patience)
+}
+
+// setFlight reports whether no switchOff has come since the mark.
+func (l *interlock) setFlight(f *flight, mark uint64) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.on = f
+	return l.offs == mark
+}
+
+// switchOff writes "off" at once, and returns when no earlier "on" can undo it.
+func (l *interlock) switchOff(ctx context.Context) error {
 	l.mu.Lock()
 	l.offs++
-	writing := l.writing
-	if writing != nil {
-		l.cancel()
-	}
+	f := l.on
 	l.mu.Unlock()
 
-	if err := send(); writing == nil {
+	err := regOutputOn.Write(modbus.Urgent(ctx), l.client, false)
+	if f == nil {
 		return err
 	}
 	select {
-	case <-writing:
-		return send()
+	case <-f.over:
+		if f.followed {
+			return f.offErr
+		}
+		return err
 	case <-ctx.Done():
 		return errs.AfterSending(modbus.FuncWriteRegister, fmt.Errorf("a write that switches on is still under way: %w", ctx.Err()))
 	}

@@ -81,7 +81,7 @@ func (d *Device) ReadLimits(ctx context.Context) (Limits, error) {
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateLimits(ctx context.Context, edit func(*Limits) error) error {
-	return d.change(ctx, "update limits", func(s supply) error { return s.updateLimits(ctx, edit) })
+	return d.change(ctx, "update limits", func(ctx context.Context, s supply) error { return s.updateLimits(ctx, edit) })
 }
 
 func (s supply) updateLimits(ctx context.Context, edit func(*Limits) error) error {
@@ -103,7 +103,7 @@ func (s supply) updateLimits(ctx context.Context, edit func(*Limits) error) erro
 
 // setLimit changes one limit. A bad value is refused before any request.
 func setLimit[V any](ctx context.Context, d *Device, op string, v V, pick func(limitRegisters, *Limits) (regmap.Register[V], *V)) error {
-	return d.change(ctx, op, func(s supply) error {
+	return d.change(ctx, op, func(ctx context.Context, s supply) error {
 		registers := s.limitRegisters(0, TemperatureUnitCelsius)
 		r, _ := pick(registers, new(Limits))
 		if _, err := r.Encode(v); err != nil {

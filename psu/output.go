@@ -14,7 +14,7 @@ import (
 // limit trips the supply, and the current set point is not looked at.
 // [Device.UpdateOperatingPoint] checks both, and reads back.
 func (d *Device) SetVoltage(ctx context.Context, v units.Volts) error {
-	return d.change(ctx, "set voltage", func(s supply) error {
+	return d.change(ctx, "set voltage", func(ctx context.Context, s supply) error {
 		return s.regVoltage(addrSetPoints).Write(ctx, s.client, v)
 	})
 }
@@ -23,7 +23,7 @@ func (d *Device) SetVoltage(ctx context.Context, v units.Volts) error {
 // in the model's steps up to its rating or the caller's ceiling. It is one
 // plain write.
 func (d *Device) SetCurrent(ctx context.Context, a units.Amps) error {
-	return d.change(ctx, "set current", func(s supply) error {
+	return d.change(ctx, "set current", func(ctx context.Context, s supply) error {
 		return s.regCurrent(addrSetPoints).Write(ctx, s.client, a)
 	})
 }
@@ -31,7 +31,7 @@ func (d *Device) SetCurrent(ctx context.Context, a units.Amps) error {
 // SetVoltageAndCurrent is [Device.SetVoltage] and [Device.SetCurrent] in one
 // frame. If either value is refused, neither is written.
 func (d *Device) SetVoltageAndCurrent(ctx context.Context, v units.Volts, a units.Amps) error {
-	return d.change(ctx, "set voltage and current", func(s supply) error {
+	return d.change(ctx, "set voltage and current", func(ctx context.Context, s supply) error {
 		voltage, err := s.regVoltage(addrSetPoints).Encode(v)
 		if err != nil {
 			return err
@@ -46,11 +46,10 @@ func (d *Device) SetVoltageAndCurrent(ctx context.Context, v units.Volts, a unit
 
 // SetOutput switches the output. No other call switches it on.
 //
-// Switching off is one write that needs no model and waits for no other call.
-// An earlier call that has not yet switched on never will: it fails with
-// [ErrSwitchedOff]. To switch off after ctx has ended, pass
-// [context.WithoutCancel]. After [TripLowInput], call [Device.ClearTrip] too, or
-// the output may come back on with the input.
+// Switching off is one urgent write that needs no model and waits for no other
+// call, unless that call's write has already left. An earlier call to switch on
+// never undoes it, and fails with [ErrSwitchedOff]. [Device.SwitchOff] also makes
+// sure that the output is off and stays off.
 //
 // Switching on is refused if the supply holds set points above the caller's
 // ceilings. It is read back, because a supply that has tripped ignores it: the
@@ -58,19 +57,14 @@ func (d *Device) SetVoltageAndCurrent(ctx context.Context, v units.Volts, a unit
 // modbus.ErrInvalid, take it that the output may be on.
 func (d *Device) SetOutput(ctx context.Context, on bool) error {
 	if !on {
-		return d.base.Wrap("switch output off", d.interlock.switchOff(ctx, func() error {
-			return regOutputOn.Write(ctx, d.base.Client, false)
-		}))
+		return d.base.Wrap("switch output off", d.interlock.switchOff(ctx))
 	}
-	ticket := d.interlock.ticket()
-	return d.change(ctx, "switch output on", func(s supply) error {
+	mark := d.interlock.mark()
+	return d.change(ctx, "switch output on", func(ctx context.Context, s supply) error {
 		if err := s.admitSwitchOn(ctx); err != nil {
 			return err
 		}
-		err := d.interlock.switchOn(ctx, ticket, func(ctx context.Context) error {
-			return regOutputOn.Write(ctx, s.client, true)
-		})
-		if err != nil {
+		if err := d.interlock.switchOn(ctx, mark); err != nil {
 			return err
 		}
 		var progress regmap.Progress
@@ -79,7 +73,7 @@ func (d *Device) SetOutput(ctx context.Context, on bool) error {
 		switch {
 		case err != nil:
 			return progress.Check("read back", err)
-		case d.interlock.ticket() != ticket:
+		case d.interlock.mark() != mark:
 			return ErrSwitchedOff
 		case state.outputOn:
 			return nil

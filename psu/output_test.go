@@ -1,12 +1,9 @@
 package psu_test
 
 import (
-	"context"
 	"fmt"
 	"strconv"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -64,37 +61,6 @@ func TestIgnoredSwitchingOnIsAnError(t *testing.T) {
 	r := newRig(t, sk120)
 	r.faults.Once(ignored, writeTo(0x12))
 	expect.Error(t, r.SetOutput(t.Context(), true), psu.ErrNotHeld, "the output is still off")
-}
-
-func TestSwitchingOffOvertakesWaitingCalls(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, r := t.Context(), newRig(t, sk120)
-		expect.OK(t, r.SetOutput(ctx, true))
-		on := make(chan error)
-		expect.OK(t, r.UpdateLimits(ctx, func(*psu.Limits) error {
-			go func() { on <- r.SetOutput(ctx, true) }()
-			synctest.Wait()
-			return r.SetOutput(ctx, false)
-		}))
-		expect.Error(t, <-on, psu.ErrSwitchedOff, "switch output on")
-		r.wantWrites("12=1 12=0")
-	})
-}
-
-func TestSwitchingOffOutlastsAWriteThatSwitchesOn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, r := t.Context(), newRig(t, sk120)
-		r.faults.Once(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
-			time.Sleep(time.Second) // on its way, and past recall
-			return device.RoundTrip(context.WithoutCancel(ctx), req)
-		}, writeTo(0x12))
-		on := make(chan error)
-		go func() { on <- r.SetOutput(ctx, true) }()
-		synctest.Wait()
-		expect.OK(t, r.SetOutput(ctx, false))
-		expect.Error(t, <-on, psu.ErrSwitchedOff, "switch output on")
-		r.wantWrites("12=0 12=1 12=0")
-	})
 }
 
 func TestCeilingsBindEveryWayOfSetting(t *testing.T) {

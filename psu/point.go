@@ -49,7 +49,7 @@ func (d *Device) ReadOperatingPoint(ctx context.Context) (OperatingPoint, error)
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateOperatingPoint(ctx context.Context, edit func(*OperatingPoint) error) error {
-	return d.change(ctx, "update operating point", func(s supply) error {
+	return d.change(ctx, "update operating point", func(ctx context.Context, s supply) error {
 		p, err := s.planOperatingPoint(ctx, edit)
 		if err != nil {
 			return err

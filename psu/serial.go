@@ -17,7 +17,7 @@ func (d *Device) ReadUnit(ctx context.Context) (uint8, error) {
 // SetUnit stores a Modbus address, 1 to 247, which applies after a power cycle.
 // d keeps talking to the old one.
 func (d *Device) SetUnit(ctx context.Context, unit uint8) error {
-	return d.change(ctx, "set unit", func(s supply) error { return regUnit.Write(ctx, s.client, unit) })
+	return d.change(ctx, "set unit", func(ctx context.Context, s supply) error { return regUnit.Write(ctx, s.client, unit) })
 }
 
 // ReadSerial reads the stored line settings. Only the baud rate varies.
@@ -33,7 +33,7 @@ func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 // where DataBits and StopBits of 0 mean 8 and 1.
 func (d *Device) SetSerial(ctx context.Context, line modbus.Serial) error {
 	line.DataBits, line.StopBits = cmp.Or(line.DataBits, 8), cmp.Or(line.StopBits, 1)
-	return d.change(ctx, "set serial", func(s supply) error {
+	return d.change(ctx, "set serial", func(ctx context.Context, s supply) error {
 		if line != lineAt(line.Baud) {
 			return errs.Invalidf("%v is not 8N1, the supply's only format", line)
 		}

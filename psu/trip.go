@@ -11,8 +11,9 @@ import (
 // A Trip is the protection that has switched the output off.
 type Trip int32
 
-// The trips. Each stays until [Device.ClearTrip], except that TripLowInput
-// clears itself when the input recovers, and switches the output back on.
+// The trips. Each stays until [Device.ClearTrip], except three that end with
+// their cause. TripLowInput then switches the output back on, and
+// TripOverTemperature and TripProbeTemperature may.
 const (
 	TripNone Trip = iota
 	TripOverVoltage
@@ -52,6 +53,11 @@ func (t Trip) MarshalText() ([]byte, error) { return trips.Marshal(t) }
 // UnmarshalText accepts the text of String, in any case.
 func (t *Trip) UnmarshalText(text []byte) error { return trips.Unmarshal(t, text) }
 
+// endsByItself reports whether the output may come back on when t's cause has gone.
+func (t Trip) endsByItself() bool {
+	return t == TripLowInput || t == TripOverTemperature || t == TripProbeTemperature
+}
+
 // A TripError says that the output is off because the supply has tripped.
 type TripError struct {
 	Trip Trip
@@ -64,7 +70,7 @@ func (e *TripError) Error() string {
 
 // ClearTrip clears a trip and reads that back. The output stays off.
 func (d *Device) ClearTrip(ctx context.Context) error {
-	return d.change(ctx, "clear trip", func(s supply) error {
+	return d.change(ctx, "clear trip", func(ctx context.Context, s supply) error {
 		return set(ctx, s, new(regmap.Progress), regTrip, TripNone)
 	})
 }

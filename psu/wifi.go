@@ -39,7 +39,7 @@ func (d *Device) ReadWiFi(ctx context.Context) (WiFi, error) {
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateWiFi(ctx context.Context, edit func(*WiFi) error) error {
-	return d.change(ctx, "update Wi-Fi", func(s supply) error {
+	return d.change(ctx, "update Wi-Fi", func(ctx context.Context, s supply) error {
 		table := wifiSettings.table()
 		held, err := table.Read(ctx, s.client, spanWiFi)
 		if err != nil {
