@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"time"
 )
 
@@ -16,14 +17,21 @@ type greeting struct {
 	promptUntil time.Time // if a prompt was sent: until when its reply may come
 }
 
+// crowdedWait is how soon a connection is prompted if it may be pushed out before long.
+const crowdedWait = 5 * time.Millisecond
+
 // identify reads a new connection's registration.
-func (l *Listener) identify(socket net.Conn) (p *peer, g greeting, err error) {
+func (l *Listener) identify(socket net.Conn, crowded bool) (p *peer, g greeting, err error) {
 	start := time.Now()
 	deadline := start.Add(l.identifyTimeout)
 	wake := deadline
 	if l.prompt != nil {
 		wake = start.Add(l.identifyTimeout / 10)
+		if crowded {
+			wake = start.Add(min(l.identifyTimeout/10, crowdedWait))
+		}
 	}
+	p, err = l.recognise(nil) // a peer with no registration
 	buf := make([]byte, 256)
 	for p == nil && err == nil {
 		_ = socket.SetDeadline(wake) // a dead socket fails the read too
@@ -53,16 +61,16 @@ func (l *Listener) identify(socket net.Conn) (p *peer, g greeting, err error) {
 // recognise returns neither peer nor error while got may still become one's
 // registration.
 func (l *Listener) recognise(got []byte) (*peer, error) {
-	err := errors.New("its first bytes are no peer's registration")
-	for _, p := range l.peers {
-		if bytes.HasPrefix(got, p.Registration) {
-			return p, nil
-		}
-		if bytes.HasPrefix(p.Registration, got) {
-			err = nil
-		}
+	i, found := slices.BinarySearchFunc(l.peers, got, func(p *peer, got []byte) int { return bytes.Compare(p.Registration, got) })
+	switch {
+	case found:
+		return l.peers[i], nil
+	case i > 0 && bytes.HasPrefix(got, l.peers[i-1].Registration):
+		return l.peers[i-1], nil
+	case i < len(l.peers) && bytes.HasPrefix(l.peers[i].Registration, got):
+		return nil, nil
 	}
-	return nil, err
+	return nil, errors.New("its first bytes are no peer's registration")
 }
 
 func (l *Listener) sendPrompt(socket net.Conn) error {

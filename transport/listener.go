@@ -1,11 +1,11 @@
 package transport
 
 import (
+	"container/list"
 	"context"
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,13 +15,19 @@ import (
 // A Listener takes TCP connections from devices that dial in, as those behind
 // NAT must, and keeps one [Link] for each. It is safe for concurrent use.
 //
+// A device's new connection replaces its old one. While two devices dial in with
+// one registration, nothing is sent to either: calls fail with
+// [modbus.ErrNotSent], and name both addresses. That is noticed once the first
+// of them has called back, and ends some six seconds after one has left.
+//
 // It admits only the peers that it was given, but it authenticates no one, and
 // neither does Modbus: whoever can reach the port and knows a registration can
 // take that device's place. Keep it on a private network or a VPN.
 type Listener struct {
 	config
 	socket   net.Listener
-	peers    []*peer
+	peers    []*peer // in order of registration bytes
+	byName   map[string]*peer
 	arrivals chan *peer // each peer, when it first registers
 
 	life      context.Context
@@ -30,7 +36,7 @@ type Listener struct {
 	closeOnce func() error
 
 	mu      sync.Mutex
-	pending []net.Conn // not yet registered, oldest first
+	pending list.List // of net.Conn: not yet registered, oldest first
 }
 
 // Listen listens at a URL such as "rtu+tcp://:8886". The scheme is tcp, rtu+tcp
@@ -44,6 +50,9 @@ func Listen(url string, peers []Peer, opts ...Option) (*Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen at %q: %w", url, err)
 	}
+	if !limitsPending(url, opts) {
+		c.maxPending += len(peers) // after an outage they all call at once
+	}
 	socket, err := net.Listen(c.network, c.address)
 	if err != nil {
 		return nil, err
@@ -51,12 +60,23 @@ func Listen(url string, peers []Peer, opts ...Option) (*Listener, error) {
 	return newListener(c, socket, peers), nil
 }
 
+// limitsPending reports whether a sound URL or its options set maxpending.
+func limitsPending(url string, opts []Option) bool {
+	var given config
+	_ = given.parse(url, listening)
+	for _, opt := range opts {
+		opt(&given)
+	}
+	return given.maxPending != 0
+}
+
 func newListener(c config, socket net.Listener, peers []Peer) *Listener {
-	l := &Listener{config: c, socket: socket, arrivals: make(chan *peer, len(peers))}
+	l := &Listener{config: c, socket: socket, byName: make(map[string]*peer, len(peers)), arrivals: make(chan *peer, len(peers))}
 	l.life, l.end = context.WithCancel(context.Background())
 	l.closeOnce = sync.OnceValue(l.close)
-	for _, p := range peers {
-		l.peers = append(l.peers, newPeer(c, p))
+	for _, listed := range byRegistration(peers) {
+		p := newPeer(c, listed)
+		l.peers, l.byName[p.Name] = append(l.peers, p), p
 	}
 	l.workers.Go(l.serve)
 	return l
@@ -68,14 +88,14 @@ func (l *Listener) Addr() net.Addr { return l.socket.Addr() }
 // Link returns the named peer's link, or false if there is no such peer. The link
 // exists before the device has dialled in, and lasts through its reconnects. A
 // call on it waits one timeout for an absent device, and then fails with
-// [modbus.ErrNotSent].
+// [modbus.ErrNotSent]. Closing it hangs up on the device, and turns its later
+// calls away.
 func (l *Listener) Link(name string) (*Link, bool) {
-	for _, p := range l.peers {
-		if p.Name == name {
-			return p.link, true
-		}
+	p, ok := l.byName[name]
+	if !ok {
+		return nil, false
 	}
-	return nil, false
+	return p.link, true
 }
 
 // Accept waits until a peer dials in for the first time, and returns its name
@@ -105,6 +125,7 @@ func (l *Listener) close() error {
 	for _, p := range l.peers {
 		_ = p.link.Close() // it may have lost its connection to a newer one
 		p.hangUp()
+		p.watcher.Wait()
 	}
 	return err
 }
@@ -113,8 +134,8 @@ func (l *Listener) serve() {
 	for {
 		socket, err := l.socket.Accept()
 		if err == nil {
-			l.hold(socket)
-			l.workers.Go(func() { l.admit(socket) })
+			place, crowded := l.hold(socket)
+			l.workers.Go(func() { l.admit(socket, place, crowded) })
 			continue
 		}
 		select { // the process may be out of descriptors for a while
@@ -127,30 +148,31 @@ func (l *Listener) serve() {
 }
 
 // hold makes room by closing the oldest, so that silent callers cannot keep a
-// real device out.
-func (l *Listener) hold(socket net.Conn) {
+// real device out. It is crowded once half the room is taken.
+func (l *Listener) hold(socket net.Conn) (place *list.Element, crowded bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.pending = append(l.pending, socket); len(l.pending) > l.maxPending {
-		_ = l.pending[0].Close()
-		l.pending = slices.Delete(l.pending, 0, 1)
+	if l.pending.Len() == l.maxPending {
+		oldest := l.pending.Front()
+		_ = l.pending.Remove(oldest).(net.Conn).Close()
+		oldest.Value = nil
 	}
+	place = l.pending.PushBack(socket)
+	return place, 2*l.pending.Len() > l.maxPending
 }
 
-// unhold reports whether socket was still held.
-func (l *Listener) unhold(socket net.Conn) bool {
+// unhold reports whether the socket at place was still held.
+func (l *Listener) unhold(place *list.Element) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	before := len(l.pending)
-	l.pending = slices.DeleteFunc(l.pending, func(other net.Conn) bool { return other == socket })
-	return len(l.pending) < before
+	return l.pending.Remove(place) != nil
 }
 
-func (l *Listener) admit(socket net.Conn) {
+func (l *Listener) admit(socket net.Conn, place *list.Element, crowded bool) {
 	stop := context.AfterFunc(l.life, func() { _ = socket.Close() })
-	p, greeted, err := l.identify(socket)
+	p, greeted, err := l.identify(socket, crowded)
 	stop()
-	if !l.unhold(socket) {
+	if !l.unhold(place) {
 		err = fmt.Errorf("more than %d connections were waiting to register", l.maxPending)
 	}
 	if err == nil && p.link.life.Err() != nil {

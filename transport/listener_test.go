@@ -205,7 +205,7 @@ func TestBadListeners(t *testing.T) {
 	}{
 		"no peers are listed":      {url, nil, nil},
 		"index 1 has no name":      {url, peers{north, {Registration: []byte("x")}}, nil},
-		"0 bytes is outside 1 to":  {url, peers{{Name: "x"}}, nil},
+		"0 bytes is outside 1 to":  {url, peers{north, {Name: "x"}}, nil},
 		"heartbeat of 257 bytes":   {url, peers{{Name: "x", Registration: []byte("x"), Heartbeat: make([]byte, 257)}}, nil},
 		`"north" is listed twice`:  {url, peers{north, north}, nil},
 		"cannot be told apart":     {url, peers{north, {Name: "x", Registration: []byte("N-011")}}, nil},
@@ -239,4 +239,34 @@ func TestLateReplyIsNotTakenForThePrompts(t *testing.T) {
 	}()
 	defer func() { _ = l.Close(); <-done }()
 	wantRegister(t, link, 2, 2)
+}
+
+func TestClosingAPeersLinkHangsUp(t *testing.T) {
+	for _, used := range []bool{false, true} {
+		l := listen(t, "rtu+tcp://127.0.0.1:0?timeout=1m")
+		device := dialIn(t, l, "N-01")
+		link := accept(t, l, north)
+		if used {
+			go device.answer(rtu, q1, a1, "*")
+			wantRegister(t, link, 1, 1)
+		}
+		if err := link.Close(); err != nil {
+			t.Fatal(err)
+		}
+		device.isHungUpOn()
+		dialIn(t, l, "N-01").isHungUpOn()
+	}
+}
+
+func TestAnOnlyPeerNeedsNoRegistration(t *testing.T) {
+	only := transport.Peer{Name: "only", EveryPacket: true, Heartbeat: []byte("ping")}
+	l, err := transport.Listen("rtu+tcp://127.0.0.1:0?timeout=1m", []transport.Peer{only}, transport.WithPrompt(request(q2)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	device := dialIn(t, l, "")
+	link := accept(t, l, only)
+	go device.answer(rtu, q1, a1, "ping*")
+	wantRegister(t, link, 1, 1)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,10 +15,14 @@ import (
 
 // A Peer is a device that may dial in to a [Listener].
 type Peer struct {
-	Name         string // of the program's choice
-	Registration []byte // the first bytes of each of its connections
-	EveryPacket  bool   // it repeats Registration ahead of every packet
-	Heartbeat    []byte // what it sends to keep the connection open, if anything
+	Name string // of the program's choice
+
+	// Registration is the first bytes of each of its connections. A listener's
+	// only peer may have none: every caller is then taken for it.
+	Registration []byte
+
+	EveryPacket bool   // it repeats Registration ahead of every packet
+	Heartbeat   []byte // what it sends to keep the connection open, if anything
 }
 
 // maxGreeting keeps a registration or heartbeat within what the matcher waits for.
@@ -27,89 +32,147 @@ func checkPeers(peers []Peer) error {
 	if len(peers) == 0 {
 		return errs.Invalidf("no peers are listed, so nobody could connect")
 	}
+	named := make(map[string]bool, len(peers))
 	for i, p := range peers {
 		switch {
 		case p.Name == "":
 			return errs.Invalidf("the peer at index %d has no name", i)
-		case len(p.Registration) < 1 || len(p.Registration) > maxGreeting:
+		case named[p.Name]:
+			return errs.Invalidf("peer %q is listed twice", p.Name)
+		case len(p.Registration) == 0 && len(peers) > 1:
+			return errs.Invalidf("peer %q: a registration of 0 bytes is outside 1 to %d: only a list of one peer may have none", p.Name, maxGreeting)
+		case len(p.Registration) > maxGreeting:
 			return errs.Invalidf("peer %q: a registration of %d bytes is outside 1 to %d", p.Name, len(p.Registration), maxGreeting)
 		case len(p.Heartbeat) > maxGreeting:
 			return errs.Invalidf("peer %q: a heartbeat of %d bytes is outside 0 to %d", p.Name, len(p.Heartbeat), maxGreeting)
 		}
-		for _, other := range peers[:i] {
-			if other.Name == p.Name {
-				return errs.Invalidf("peer %q is listed twice", p.Name)
-			}
-			if bytes.HasPrefix(p.Registration, other.Registration) || bytes.HasPrefix(other.Registration, p.Registration) {
-				return errs.Invalidf("peers %q and %q cannot be told apart: one's registration starts with the other's", other.Name, p.Name)
-			}
+		named[p.Name] = true
+	}
+	sorted := byRegistration(peers)
+	for i, p := range sorted[1:] {
+		if other := sorted[i]; bytes.HasPrefix(p.Registration, other.Registration) {
+			return errs.Invalidf("peers %q and %q cannot be told apart: one's registration starts with the other's", other.Name, p.Name)
 		}
 	}
 	return nil
 }
 
+// byRegistration sorts a copy, which puts bytes just ahead of all that start with them.
+func byRegistration(peers []Peer) []Peer {
+	return slices.SortedStableFunc(slices.Values(peers), func(a, b Peer) int { return bytes.Compare(a.Registration, b.Registration) })
+}
+
 // A peer hands its device's newest connection to its link.
 type peer struct {
 	Peer
-	link *Link
-	next chan *registered // a connection that the link has yet to take
+	link    *Link
+	changed chan struct{}  // wakes await
+	watcher sync.WaitGroup // of a displaced connection
 
-	mu     sync.Mutex
-	newest stream.Stream
+	mu      sync.Mutex
+	newest  *registered
+	untaken bool // by the link
+	twins   twinSigns
 }
 
 func newPeer(c config, listed Peer) *peer {
 	listed.Registration, listed.Heartbeat = bytes.Clone(listed.Registration), bytes.Clone(listed.Heartbeat)
-	p := &peer{Peer: listed, next: make(chan *registered, 1)}
-	from := source{connect: p.await, passive: true, ignore: [][]byte{p.Registration}}
-	if len(p.Heartbeat) > 0 {
-		from.ignore = append(from.ignore, p.Heartbeat)
-	}
+	p := &peer{Peer: listed, changed: make(chan struct{}, 1)}
+	ignore := slices.DeleteFunc([][]byte{p.Registration, p.Heartbeat}, func(b []byte) bool { return len(b) == 0 })
 	c.name = p.Name
-	p.link = newLink(c, from)
+	p.link = newLink(c, source{connect: p.await, passive: true, ignore: ignore})
+	context.AfterFunc(p.link.life, p.hangUp) // the link closes only what it has taken
 	return p
 }
 
 // await runs with the link's turn.
 func (p *peer) await(ctx context.Context) (stream.Stream, error) {
-	select {
-	case s := <-p.next:
-		if !s.promptUntil.IsZero() {
-			// Only the link knows what else is owed, and so which reply is the prompt's.
-			p.link.matcher.Owe(*p.link.prompt, s.promptUntil)
+	absent := time.After(p.link.timeout)
+	for {
+		switch s, err := p.take(); {
+		case err != nil:
+			pauseBeforeRefusal(ctx)
+			return nil, err
+		case s != nil:
+			if !s.promptUntil.IsZero() {
+				// Only the link knows what else is owed, and so which reply is the prompt's.
+				p.link.matcher.Owe(*p.link.prompt, s.promptUntil)
+			}
+			return s, nil
 		}
-		return s, nil
-	case <-time.After(p.link.timeout):
-		return nil, fmt.Errorf("%s is not connected, and did not dial in within %v", p.Name, p.link.timeout)
-	case <-ctx.Done():
-		return nil, ctx.Err()
+		select {
+		case <-p.changed:
+		case <-absent:
+			return nil, fmt.Errorf("%s is not connected, and did not dial in within %v", p.Name, p.link.timeout)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
+}
+
+// pauseBeforeRefusal keeps a link that has subscribers from asking without rest.
+// It leaves a call the time to be told why it fails.
+func pauseBeforeRefusal(ctx context.Context) {
+	pause := 100 * time.Millisecond
+	if deadline, ok := ctx.Deadline(); ok {
+		pause = min(pause, time.Until(deadline)/4)
+	}
+	select {
+	case <-time.After(pause):
+	case <-ctx.Done():
+	}
+}
+
+// take returns the connection that the link may use, if a new one has come.
+func (p *peer) take() (*registered, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err := p.twins.refusal(time.Now()); err != nil || !p.untaken {
+		return nil, err
+	}
+	p.untaken = false
+	return p.newest, nil
 }
 
 // attach replaces the peer's connection: a device that dials again has given up
 // the old one, though no word of that may have come.
 func (p *peer) attach(socket net.Conn, greeted greeting) (first bool) {
-	_ = socket.SetDeadline(time.Time{})
-	s := &registered{Stream: stream.New(socket), greeting: greeted, prefix: p.prefix()}
+	s := newRegistered(socket, greeted, p.prefix())
+	p.update(func() {
+		if p.link.life.Err() != nil {
+			s.hangUp()
+			return
+		}
+		old := p.newest
+		p.newest, p.untaken = s, true
+		if first = old == nil; !first {
+			p.retire(old)
+		}
+	})
+	return first
+}
+
+// update changes p under its lock, wakes await, and traces twins when they are found.
+func (p *peer) update(change func()) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	before := p.twins.refusal(time.Now())
+	change()
+	after := p.twins.refusal(time.Now())
+	p.mu.Unlock()
 	select {
-	case <-p.next:
+	case p.changed <- struct{}{}:
 	default:
 	}
-	if first = p.newest == nil; !first {
-		_ = p.newest.Close()
+	if before == nil && after != nil {
+		p.link.emit(TraceDisconnected, nil, after.Error())
 	}
-	p.newest = s
-	p.next <- s
-	return first
 }
 
 func (p *peer) hangUp() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.newest != nil {
-		_ = p.newest.Close()
+		p.newest.hangUp()
 	}
 }
 
@@ -118,30 +181,4 @@ func (p *peer) prefix() []byte {
 		return p.Registration
 	}
 	return nil
-}
-
-// registered is a connection after its registration. It takes the prefix off
-// each packet, since one may start in the middle of a frame. Those between
-// frames the matcher drops, wherever they are.
-type registered struct {
-	stream.Stream
-	greeting
-	prefix []byte
-}
-
-func (r *registered) Read(b []byte) (int, error) { return r.take(b, r.Stream.Read) }
-func (r *registered) Poll(b []byte) (int, error) { return r.take(b, r.Stream.Poll) }
-
-func (r *registered) take(b []byte, read func([]byte) (int, error)) (int, error) {
-	if len(r.unread) > 0 {
-		n := copy(b, r.unread)
-		r.unread = r.unread[n:]
-		return n, nil
-	}
-	for {
-		n, err := read(b)
-		if rest := bytes.TrimPrefix(b[:n], r.prefix); len(rest) > 0 || n == 0 || err != nil {
-			return copy(b, rest), err
-		}
-	}
 }
