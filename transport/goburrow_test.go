@@ -12,8 +12,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/goburrow/serial"
-
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -114,7 +112,7 @@ func TestGoburrowErrors(t *testing.T) {
 		"exception":      {"", &ModbusError{0x86, 2}, []error{modbus.ExceptionIllegalAddress}},
 		"unlisted code":  {"", fmt.Errorf("wrapped: %w", &ModbusError{0x86, 99}), []error{modbus.Exception(99)}},
 		"wrong function": {"", &ModbusError{0x03, 2}, []error{modbus.ErrBadReply, unknown}},
-		"serial timeout": {"", serial.ErrTimeout, []error{modbus.ErrTimeout, unknown}},
+		"serial timeout": {"", errors.New("serial: timeout"), []error{modbus.ErrTimeout, unknown}},
 		"socket timeout": {"", &net.OpError{Op: "read", Err: os.ErrDeadlineExceeded}, []error{modbus.ErrTimeout, unknown}},
 		"failed dial":    {"", &net.OpError{Op: "dial", Err: errRefused}, []error{errRefused, modbus.ErrNotSent}},
 		"hang-up":        {"", io.EOF, []error{io.EOF, unknown}},
