@@ -78,8 +78,8 @@ func duration(text string) (time.Duration, error) {
 	return d, err
 }
 
-func list(least, most int64) func(string) ([]int, error) {
-	return func(text string) ([]int, error) { return value.List(text, least, most) }
+func list(unit value.Unit, least, most int64) func(string) ([]int, error) {
+	return func(text string) ([]int, error) { return value.List(text, unit, least, most) }
 }
 
 // named reads a type of the library that has a text form.
@@ -87,7 +87,7 @@ func named[T any, P interface {
 	*T
 	encoding.TextUnmarshaler
 }](text string) (v T, err error) {
-	err = P(&v).UnmarshalText([]byte(strings.TrimSpace(text)))
+	err = P(&v).UnmarshalText([]byte(strings.TrimSpace(value.Plain(value.Unquoted(text)))))
 	return v, err
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/scan"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -50,8 +51,8 @@ func scanCommand(s *session) *cobra.Command {
 	cmd := action("scan", "Find the units that answer, their baud rates and what they probably are; it only reads", sc.run)
 	s.defineLinkFlags(cmd)
 	cmd.Flags().Lookup("timeout").Usage = "`TIME` to wait for each unit (default the URL's timeout, or " + scanTimeout.String() + ")"
-	sc.units.define(cmd, "units", "`LIST` of units to try, such as 1-10,30 (default 1-247)", list(1, 255))
-	sc.bauds.define(cmd, "bauds", "`LIST` of rates to try on a serial link (default the URL's baud, or all that the four devices have)", list(50, 4000000))
+	sc.units.define(cmd, "units", "`LIST` of units to try, such as 1-10,30 (default 1-247)", list(value.Unit{}, 1, 255))
+	sc.bauds.define(cmd, "bauds", "`LIST` of rates to try on a serial link (default the URL's baud, or all that the four devices have)", list(value.BitRate, 50, 4000000))
 	cmd.Flags().BoolVar(&sc.thorough, "thorough", false, "ask each silent unit in the way of each device, as is always done for unit 1")
 	return cmd
 }
@@ -61,7 +62,7 @@ func (sc *scanner) run(ctx context.Context, _ []string) error {
 	if err != nil {
 		return err
 	}
-	everyUnit, _ := list(1, 247)("1-247")
+	everyUnit, _ := list(value.Unit{}, 1, 247)("1-247")
 	units := slices.DeleteFunc(sc.units.or(everyUnit), func(u int) bool { return sc.hasRadioAt(uint8(u)) })
 	rounds := [][]int{units}
 	if len(bauds) > 1 {

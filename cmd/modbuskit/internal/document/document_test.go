@@ -47,6 +47,8 @@ func TestEncodings(t *testing.T) {
 func TestEditedByHand(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"a": 0,5, "b": 12 V,"c":1,500}`:                 "@1=(a@1=0,5 b@1=12 V c@1=1,500)",
+		`｛“a”：“x:y”，‘b’：【１、3】，„c“: ０，５｝`:                  "@1=(a@1=x:y b@1=(@1=１ @1=3) c@1=０，５)",
+		`{'a': 'say "b"', ”c": "“d”"}`:                    `@1=(a@1=say "b" c@1=“d”)`,
 		`{"a": [1,3,], "a": 2,}`:                          "@1=(a@1=(@1=1 @1=3) a@1=2)",
 		"# x\n{/* y\n */\"a\": 1 // z\n, \"b\": \"//#\"}": "@2=(a@3=1 b@4=//#)",
 	} {
@@ -66,7 +68,9 @@ func TestRefusals(t *testing.T) {
 		`{"a": "b}`:                 "closing quote",
 		`{"a": "\q"}`:               "escape",
 		`{"a": 0, 5}`:               "expected a key",
-		`{“a”: 1}`:                  "straight double quotes",
+		`{a: 1}`:                    "a key in quotes",
+		`{"a”: "b"}`:                "a curly quote does not close",
+		"{\"a\": \"b”\n}":           "a curly quote does not close",
 		"```json\n{}\n```":          "line 1: expected JSON that starts with {",
 		`{} {}`:                     "expected nothing more",
 		`{} /*`:                     "expected nothing more",

@@ -1,7 +1,8 @@
 // Package document reads JSON as people edit it. Beyond the standard it takes
-// comments, a comma before a closing bracket, and values without quotes, such
-// as 12V or 0,5. It keeps duplicate keys and line numbers, and leaves it to the
-// caller to say what a value means.
+// comments, a comma before a closing bracket, values without quotes, such as 12V
+// or 0,5, and the curly quotes and wide marks of [value.Plain]. It keeps
+// duplicate keys and line numbers, and leaves it to the caller to say what a
+// value means.
 package document
 
 import (
@@ -11,6 +12,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 )
 
 // A Kind is the shape of a [Node].
@@ -37,8 +40,9 @@ type Node struct {
 const maxDepth = 16
 
 type parser struct {
-	rest string
-	line int
+	rest      string
+	line      int
+	curlyLine int // the last with a curly quote inside a string
 }
 
 // Parse reads the one value that text holds.
@@ -65,13 +69,13 @@ func (p *parser) value(depth int, inObject bool) (n Node, err error) {
 	switch {
 	case depth > maxDepth:
 		err = fmt.Errorf("line %d: values are nested more than %d deep", p.line, maxDepth)
-	case p.take("{"):
+	case p.take('{'):
 		n.Kind = Object
-		n.Items, err = p.items("}", func() (Node, error) { return p.member(depth + 1) })
-	case p.take("["):
+		n.Items, err = p.items('}', func() (Node, error) { return p.member(depth + 1) })
+	case p.take('['):
 		n.Kind = List
-		n.Items, err = p.items("]", func() (Node, error) { return p.value(depth+1, false) })
-	case strings.HasPrefix(p.rest, `"`):
+		n.Items, err = p.items(']', func() (Node, error) { return p.value(depth+1, false) })
+	case value.IsQuote(p.next()):
 		n.Text, err = p.quoted()
 	default:
 		n.Bare = true
@@ -84,7 +88,7 @@ func (p *parser) value(depth int, inObject bool) (n Node, err error) {
 	return n, err
 }
 
-func (p *parser) items(closing string, next func() (Node, error)) ([]Node, error) {
+func (p *parser) items(closing rune, next func() (Node, error)) ([]Node, error) {
 	var items []Node
 	for !p.take(closing) {
 		item, err := next()
@@ -92,22 +96,22 @@ func (p *parser) items(closing string, next func() (Node, error)) ([]Node, error
 			return nil, err
 		}
 		items = append(items, item)
-		if !p.take(",") && !strings.HasPrefix(p.rest, closing) {
-			return nil, p.expected("a comma or " + closing)
+		if !p.take(',') && p.next() != closing {
+			return nil, p.expected("a comma or " + string(closing))
 		}
 	}
 	return items, nil
 }
 
 func (p *parser) member(depth int) (Node, error) {
-	if !strings.HasPrefix(p.rest, `"`) {
-		return Node{}, p.expected("a key in straight double quotes")
+	if !value.IsQuote(p.next()) {
+		return Node{}, p.expected("a key in quotes")
 	}
 	key, err := p.quoted()
 	if err != nil {
 		return Node{}, err
 	}
-	if !p.take(":") {
+	if !p.take(':') {
 		return Node{}, p.expected("a colon")
 	}
 	n, err := p.value(depth, true)
@@ -115,53 +119,88 @@ func (p *parser) member(depth int) (Node, error) {
 	return n, err
 }
 
+// quoted reads a string. One that opens as in standard JSON also ends so, and
+// any other at the next quote that looks like its first.
 func (p *parser) quoted() (string, error) {
-	for i := 1; i < len(p.rest) && p.rest[i] != '\n'; i++ {
-		switch p.rest[i] {
-		case '\\':
-			i++
-		case '"':
+	opening, start := utf8.DecodeRuneInString(p.rest)
+	var standard strings.Builder
+	escaped := false
+	for i, r := range p.rest[start:] {
+		switch {
+		case r == '\n':
+			return "", p.unclosed(standard.String())
+		case escaped:
+			escaped = false
+		case r == opening || opening != '"' && value.PlainRune(r) == value.PlainRune(opening):
 			var text string
-			if err := json.Unmarshal([]byte(strings.ReplaceAll(p.rest[:i+1], "\t", `\t`)), &text); err != nil {
+			if err := json.Unmarshal([]byte(`"`+standard.String()+`"`), &text); err != nil {
 				return "", fmt.Errorf("line %d: %w", p.line, err)
 			}
-			p.advance(i + 1)
+			p.noteQuotes(text)
+			p.advance(start + i + utf8.RuneLen(r))
 			return text, nil
+		case r == '\\':
+			escaped = true
+		case r == '"' || r == '\t':
+			fmt.Fprintf(&standard, `\u%04x`, r)
+			continue
 		}
+		standard.WriteRune(r)
 	}
-	return "", fmt.Errorf("line %d: the closing quote is missing", p.line)
+	return "", p.unclosed(standard.String())
+}
+
+func (p *parser) unclosed(text string) error {
+	p.noteQuotes(text)
+	return p.errorf("the closing quote is missing")
+}
+
+// noteQuotes remembers a string that may have run past a curly closing quote.
+func (p *parser) noteQuotes(text string) {
+	if strings.ContainsFunc(text, func(r rune) bool { return r != '"' && value.PlainRune(r) == '"' }) {
+		p.curlyLine = p.line
+	}
 }
 
 // bare reads a value without quotes. In an object a key follows each comma, so
 // one between two digits belongs to the number.
 func (p *parser) bare(inObject bool) string {
-	end := 0
-	for ; end < len(p.rest); end++ {
-		c := p.rest[end]
-		if c == ',' && inObject && p.digitAt(end-1) && p.digitAt(end+1) {
-			continue
-		}
-		if strings.IndexByte(",{}[]\"\n#", c) >= 0 || strings.HasPrefix(p.rest[end:], "//") || strings.HasPrefix(p.rest[end:], "/*") {
+	end, previous := 0, ' '
+	for end < len(p.rest) {
+		r, size := plainAt(p.rest[end:])
+		following, _ := plainAt(p.rest[end+size:])
+		decimal := r == ',' && inObject && isDigit(previous) && isDigit(following)
+		if !decimal && strings.ContainsRune(",{}[]\"\n#", r) || r == '/' && (following == '/' || following == '*') {
 			break
 		}
+		end, previous = end+size, r
 	}
 	text := strings.TrimFunc(p.rest[:end], isBlank)
 	p.advance(end)
 	return text
 }
 
-func (p *parser) digitAt(i int) bool {
-	return i >= 0 && i < len(p.rest) && p.rest[i] >= '0' && p.rest[i] <= '9'
+func isDigit(r rune) bool { return r >= '0' && r <= '9' }
+
+// plainAt returns the plain form of text's first character, and its own size.
+func plainAt(text string) (r rune, size int) {
+	r, size = utf8.DecodeRuneInString(text)
+	return value.PlainRune(r), size
 }
 
-// take skips blanks, and then token if that comes next.
-func (p *parser) take(token string) bool {
+func (p *parser) next() rune {
+	r, _ := plainAt(p.rest)
+	return r
+}
+
+// take skips blanks, and then mark if that comes next.
+func (p *parser) take(mark rune) bool {
 	p.skip()
-	found := strings.HasPrefix(p.rest, token)
-	if found {
-		p.advance(len(token))
+	r, size := plainAt(p.rest)
+	if r == mark {
+		p.advance(size)
 	}
-	return found
+	return r == mark
 }
 
 // skip passes blanks and comments. It stops at a comment that never ends.
@@ -180,8 +219,8 @@ func (p *parser) skip() {
 	}
 }
 
-// isBlank includes the byte-order mark and the zero-width space.
-func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
+// isBlank includes what is invisible, such as the byte-order mark.
+func isBlank(r rune) bool { return unicode.IsSpace(r) || value.PlainRune(r) < 0 }
 
 func (p *parser) advance(n int) {
 	p.line += strings.Count(p.rest[:n], "\n")
@@ -190,8 +229,15 @@ func (p *parser) advance(n int) {
 
 func (p *parser) expected(what string) error {
 	if p.rest == "" {
-		return fmt.Errorf("line %d: expected %s, but it ends there", p.line, what)
+		return p.errorf("expected %s, but it ends there", what)
 	}
 	next, _ := utf8.DecodeRuneInString(p.rest)
-	return fmt.Errorf("line %d: expected %s, not %q", p.line, what, next)
+	return p.errorf("expected %s, not %q", what, next)
+}
+
+func (p *parser) errorf(format string, args ...any) error {
+	if p.curlyLine == p.line {
+		format += `; a curly quote does not close a straight one: write "`
+	}
+	return fmt.Errorf("line %d: %s", p.line, fmt.Sprintf(format, args...))
 }

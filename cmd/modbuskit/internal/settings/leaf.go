@@ -1,13 +1,9 @@
 package settings
 
 import (
-	"encoding"
 	"errors"
 	"fmt"
-	"math"
 	"reflect"
-	"strings"
-	"time"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/document"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
@@ -19,20 +15,23 @@ func (c *compiler) leaf(n document.Node, at place) reflect.Value {
 	v := reflect.New(at.Type).Elem()
 	channels, isChannels := v.Addr().Interface().(*e831.ChannelSet)
 	var err error
-	switch isList := isChannels || at.Kind() == reflect.Array; {
+	switch isList := at.Kind() == reflect.Array || at.Kind() == reflect.Slice; {
+	case n.Kind == document.Null && (at.Kind() == reflect.Pointer || at.Kind() == reflect.Slice):
 	case n.Kind == document.Null:
 		err = errors.New("null is no value: to keep a setting, leave its key out")
+	case at.Kind() == reflect.Pointer:
+		v.Set(reflect.New(at.Elem()))
+		assign(v.Elem(), c.object(n, place{Type: at.Elem(), path: at.path}))
+	case isChannels:
+		*channels, err = parseChannels(n)
 	case isList && n.Kind != document.List:
 		err = errors.New("want a list in square brackets")
-	case isChannels:
-		err = setChannels(channels, n.Items)
 	case isList:
 		err = c.setEntries(v, n.Items, at)
 	case n.Kind != document.Scalar:
 		err = errors.New("want a single value")
 	default:
-		_, unit := value.SplitKey(at.path)
-		err = setScalar(v, n.Text, unit)
+		err = setScalar(v, n.Text, at.path)
 	}
 	if err != nil {
 		c.fail(n, at, err)
@@ -40,22 +39,37 @@ func (c *compiler) leaf(n document.Node, at place) reflect.Value {
 	return v
 }
 
-func setChannels(set *e831.ChannelSet, items []document.Node) error {
+// parseChannels reads [1, 3], or text such as "1,3", "1-4", "all" or "none".
+func parseChannels(n document.Node) (e831.ChannelSet, error) {
+	items := n.Items
+	if n.Kind != document.List {
+		if _, err := value.Choice(n.Text, "all"); err == nil {
+			return e831.AllChannels(), nil
+		}
+		if value.IsOff(n.Text) {
+			return e831.Channels(), nil
+		}
+		items = []document.Node{n}
+	}
+	var all []int
 	for _, item := range items {
 		if item.Kind != document.Scalar {
-			return errors.New("want a list of channels, such as [1, 3]")
+			return e831.Channels(), errors.New("want a list of channels, such as [1, 3]")
 		}
-		channel, err := value.Integer(item.Text, 1, e831.NumChannels)
+		channels, err := value.List(item.Text, value.Unit{}, 1, e831.NumChannels)
 		if err != nil {
-			return err
+			return e831.Channels(), err
 		}
-		*set = set.With(int(channel), true)
+		all = append(all, channels...)
 	}
-	return nil
+	return e831.Channels(all...), nil
 }
 
-// setEntries fills an array of structs from its start.
+// setEntries fills an array or a slice of structs from its start.
 func (c *compiler) setEntries(array reflect.Value, items []document.Node, at place) error {
+	if array.Kind() == reflect.Slice {
+		array.Set(reflect.MakeSlice(at.Type, len(items), len(items)))
+	}
 	if len(items) > array.Len() {
 		return fmt.Errorf("%d entries are more than the %d that fit", len(items), array.Len())
 	}
@@ -63,57 +77,4 @@ func (c *compiler) setEntries(array reflect.Value, items []document.Node, at pla
 		assign(array.Index(i), c.object(item, place{Type: at.Elem(), path: fmt.Sprintf("%s[%d]", at.path, i)}))
 	}
 	return nil
-}
-
-func setScalar(v reflect.Value, text string, unit value.Unit) (err error) {
-	switch target := v.Addr().Interface().(type) {
-	case *time.Duration:
-		*target, err = value.Duration(text)
-		return err
-	case *bool:
-		*target, err = value.Switch(text)
-		return err
-	case encoding.TextUnmarshaler:
-		return setText(target, text)
-	}
-	switch {
-	case v.CanFloat():
-		n, err := value.Number(text, unit)
-		v.SetFloat(n)
-		return err
-	case v.CanUint():
-		n, err := value.Integer(text, 0, 1<<v.Type().Bits()-1)
-		v.SetUint(uint64(n))
-		return err
-	case v.CanInt():
-		n, err := value.Integer(text, math.MinInt32, math.MaxInt32)
-		v.SetInt(n)
-		return err
-	}
-	return fmt.Errorf("a %v cannot be set", v.Type())
-}
-
-// setText tries text as it is first, because its spaces may be content.
-func setText(target encoding.TextUnmarshaler, text string) error {
-	const longest = 256 // far above any setting; it keeps messages short
-	if len(text) > longest {
-		return fmt.Errorf("%s is too long", value.Quote(text))
-	}
-	err := target.UnmarshalText([]byte(text))
-	if err == nil {
-		return nil
-	}
-	trimmed := strings.TrimSpace(text)
-	spellings := []string{trimmed, strings.Replace(trimmed, ",", ".", 1)} // "2,4kbps"
-
-	// Not 0 and 1, which could as well be a manual's codes.
-	if word, ok := map[string]string{"true": "on", "false": "off"}[strings.ToLower(trimmed)]; ok {
-		spellings = append(spellings, word)
-	}
-	for _, spelling := range spellings {
-		if spelling != "" && target.UnmarshalText([]byte(spelling)) == nil {
-			return nil
-		}
-	}
-	return err
 }

@@ -18,12 +18,27 @@ import (
 type Patch[C any] struct{ assignments []assignment }
 
 type assignment struct {
-	field []int // for reflect.Value.FieldByIndex
+	key   string // such as "tuning.channel"
+	field []int  // for reflect.Value.FieldByIndex
 	value reflect.Value
 }
 
 // Apply sets the fields of c that p names.
 func (p Patch[C]) Apply(c *C) { assign(reflect.ValueOf(c).Elem(), p.assignments) }
+
+// Keys returns the keys that p names.
+func (p Patch[C]) Keys() []string {
+	var keys []string
+	for _, a := range p.assignments {
+		keys = append(keys, a.key)
+	}
+	return keys
+}
+
+// Without returns p less the given keys.
+func (p Patch[C]) Without(keys ...string) Patch[C] {
+	return Patch[C]{slices.DeleteFunc(slices.Clone(p.assignments), func(a assignment) bool { return slices.Contains(keys, a.key) })}
+}
 
 func assign(target reflect.Value, assignments []assignment) {
 	for _, a := range assignments {
@@ -47,12 +62,12 @@ func Read[C any](file io.Reader) (Patch[C], error) {
 func FromArguments[C any](args []string) (Patch[C], error) {
 	root := document.Node{Kind: document.Object}
 	for _, arg := range args {
-		key, text, found := strings.Cut(arg, "=")
+		key, text, found := cutAtEquals(value.Unquoted(arg))
 		if !found {
 			return Patch[C]{}, fmt.Errorf("%s is not KEY=VALUE", value.Quote(arg))
 		}
-		n := document.Node{Text: text}
-		if strings.HasPrefix(text, "[") || strings.HasPrefix(text, "{") {
+		n := document.Node{Text: value.Unquoted(text)}
+		if plain := value.Plain(text); strings.HasPrefix(plain, "[") || strings.HasPrefix(plain, "{") {
 			var err error
 			if n, err = document.Parse(text); err != nil {
 				return Patch[C]{}, fmt.Errorf("%s: %w", value.Quote(arg), err)
@@ -62,6 +77,15 @@ func FromArguments[C any](args []string) (Patch[C], error) {
 		root.Items = append(root.Items, n)
 	}
 	return compile[C](root, false)
+}
+
+func cutAtEquals(arg string) (key, text string, found bool) {
+	for i, r := range arg {
+		if value.PlainRune(r) == '=' {
+			return arg[:i], arg[i+len(string(r)):], true
+		}
+	}
+	return arg, "", false
 }
 
 func compile[C any](root document.Node, hasLines bool) (Patch[C], error) {
@@ -122,7 +146,7 @@ func (c *compiler) object(n document.Node, at place) []assignment {
 			assignments = append(assignments, c.object(member, to)...)
 		default:
 			c.seen[to.path] = true
-			assignments = append(assignments, assignment{to.field, c.leaf(member, to)})
+			assignments = append(assignments, assignment{to.path, to.field, c.leaf(member, to)})
 		}
 	}
 	return assignments
@@ -130,7 +154,7 @@ func (c *compiler) object(n document.Node, at place) []assignment {
 
 // find follows a key, which may have dots. If it fails it returns how far it got.
 func (at place) find(key string) (place, error) {
-	for part := range strings.SplitSeq(key, ".") {
+	for part := range strings.SplitSeq(value.Plain(key), ".") {
 		keys := keysOf(at.Type)
 		i := slices.IndexFunc(keys, func(k string) bool { return fold(k) == fold(part) })
 		switch {

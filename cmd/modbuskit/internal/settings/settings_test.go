@@ -11,6 +11,7 @@ import (
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
 
@@ -47,6 +48,15 @@ func TestRead(t *testing.T) {
 		{radio, `{"polling": {"entries": [{"Command": "01 02", "timeout": "0,5s"}]}}`, `polling.entries=[{"command":"01 02","timeout":"500ms","interval":"0s"}]`},
 		{relays, `{"power_on": {"relays_on": [1,"3"]}}`, "power_on.relays_on=[1,3]"},
 		{relays, `{"network": {"ip": {"address": " 10.0.0.7 "}, "heartbeat": {"content": "text:a "}}}`, `network.ip.address="10.0.0.7" network.heartbeat.content="text:a "`},
+		{relays, `{"power_on.relays_on": 1,3-4, "network.ip.address": 192.168.004.020}`, `power_on.relays_on=[1,3,4] network.ip.address="192.168.4.20"`},
+		{relays, `{“network”：｛“registration.content”：“WELL–01”，“heartbeat.content”：“text：Ａ”｝}`, `network.registration.content="text:WELL-01" network.heartbeat.content="text:A"`},
+		{relays, `{"pulse_time": never, "input_reports": none, "network.heartbeat.interval": off, "power_on.relays_on": none}`, ""},
+		{supply, `{"limits": {"time": "no limit", "low_input_v": off, "probe_temperature_c": none}}`, ""},
+		{radio, `{"tuning": {"airspeed": 9.6 kbit/s, "channel": 433.125 MHz, "packet_length": 64 bytes}, "power": 27 dBm}`,
+			`tuning.channel=23 tuning.airspeed="9.6kbps" tuning.packet_length=64 power="medium"`},
+		{effect[psu.Config], `{"temperature_unit": F, "screen_sleep": never, "buzzer": yes}`, `buzzer="on" temperature_unit="fahrenheit"`},
+		{effect[psu.Config], `{"temperature_unit": ℃}`, `temperature_unit="celsius"`},
+		{effect[modbus.Serial], `{"baud": 19200bps}`, "baud=19200"},
 
 		{supply, `[]`, `want a JSON object, such as {"key": "value"}`},
 		{supply, "{\"voltage_v\": 5,\n\"VOLTAGE_V\": 50}", "line 2: voltage_v: the key is given twice"},
@@ -63,7 +73,13 @@ func TestRead(t *testing.T) {
 		{radio, `{"sensor": 1}`, "line 1: sensor: want an object, whose keys can be supply, early_wake_up, timeout"},
 		{radio, `{"polling.entries": [{}, {"timeout": 5}]}`, `line 1: polling.entries[1].timeout: "5" needs a unit: ms, s, m or h`},
 		{radio, `{"polling.entries": [{},{},{},{},{},{},{},{},{},{},{}]}`, "line 1: polling.entries: 11 entries are more than the 10 that fit"},
-		{relays, `{"power_on.relays_on": 1,3}`, "line 1: power_on.relays_on: want a list in square brackets"},
+		{radio, `{"polling.entries": 1}`, "line 1: polling.entries: want a list in square brackets"},
+		{radio, `{"sensor.timeout": never}`, `line 1: sensor.timeout: "never" is not a time such as 500ms, 2s or 1h30m`},
+		{radio, `{"tuning.channel": none}`, `line 1: tuning.channel: "none" is not a number`},
+		{supply, `{"voltage_v": off}`, `line 1: voltage_v: "off" is not a number`},
+		{relays, `{"network.heartbeat.content": "0A 0B"}`, `line 1: network.heartbeat.content: "0A 0B" is ambiguous: write "text:0A 0B" or "hex:0A 0B"`},
+		{relays, `{"network.heartbeat.content": "hex:0G"}`, `line 1: network.heartbeat.content: "0G" is not pairs of hex digits`},
+		{relays, `{"network.heartbeat.content": "井1"}`, `line 1: network.heartbeat.content: "井1" is not ASCII: give other bytes as binary (hex)`},
 		{relays, `{"power_on.relays_on": [0]}`, `line 1: power_on.relays_on: "0" is outside 1 to 6`},
 	} {
 		if got := c.read(c.file); got != c.want {

@@ -20,10 +20,17 @@ type Unit struct {
 	powers map[string]int
 }
 
-// The units that flags take.
+// The units that callers name.
 var (
 	Volts = Unit{"V", "_v", map[string]int{"v": 0, "volt": 0, "volts": 0, "mv": -3}}
 	Amps  = Unit{"A", "_a", map[string]int{"a": 0, "amp": 0, "amps": 0, "ma": -3}}
+
+	BitRate = Unit{Symbol: "bit/s", powers: map[string]int{
+		"bps": 0, "b/s": 0, "bit/s": 0, "bits/s": 0, "baud": 0, "bauds": 0, "bd": 0,
+		"kbps": 3, "kb/s": 3, "kbit/s": 3, "kbits/s": 3, "kbaud": 3, "kbd": 3, "kbit": 3, "k": 3,
+	}}
+	Bytes     = Unit{Symbol: "bytes", powers: map[string]int{"b": 0, "byte": 0, "bytes": 0}}
+	Megahertz = Unit{Symbol: "MHz", powers: map[string]int{"mhz": 0, "khz": -3}}
 )
 
 var units = []Unit{
@@ -49,7 +56,7 @@ func SplitKey(key string) (name string, unit Unit) {
 }
 
 var (
-	numberPattern = regexp.MustCompile(`^([+-]?)([0-9.,]*[0-9])(?:e([+-]?[0-9]{1,3}))?[\s\p{Zs}]*([^0-9.,]*)$`)
+	numberPattern = regexp.MustCompile(`^([+-]?)([0-9.,]*[0-9])(?:e([+-]?[0-9]{1,3}))?\s*([^0-9.,]*)$`)
 
 	// thousandsPattern is digits whose mark may as well group thousands.
 	thousandsPattern = regexp.MustCompile(`^[1-9][0-9]{0,2}[.,][0-9]{3}$`)
@@ -122,8 +129,12 @@ func Integer(text string, least, most int64) (int64, error) {
 			return 0, err
 		}
 		// "1,0" is more likely two values, and "1E3" hexadecimal.
-		whole = n == math.Trunc(n) && !strings.ContainsAny(text, ",eE")
+		whole = n == math.Trunc(n) && !strings.ContainsAny(tidy(text), ",e")
 	}
+	return within(text, n, whole, least, most)
+}
+
+func within(text string, n float64, whole bool, least, most int64) (int64, error) {
 	switch {
 	case !whole:
 		return 0, fmt.Errorf("%s is not a whole number", Quote(text))
@@ -133,8 +144,17 @@ func Integer(text string, least, most int64) (int64, error) {
 	return int64(n), nil
 }
 
-func tidy(text string) string {
-	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(text)), "−", "-")
+// Count reads a whole number of unit, such as "9600", "19200bps" or "9.6 kbit/s".
+func Count(text string, unit Unit, least, most int64) (int64, error) {
+	parts := numberPattern.FindStringSubmatch(tidy(text))
+	if parts == nil || parts[4] == "" || strings.HasPrefix(tidy(text), "0x") {
+		return Integer(text, least, most)
+	}
+	n, err := number(text, unit, unit.powers[parts[4]] == 0)
+	if err != nil {
+		return 0, err
+	}
+	return within(text, n, n == math.Trunc(n), least, most)
 }
 
 // Quote returns text in quotes for a message, cut short if it is long.

@@ -6,15 +6,20 @@ import (
 	"strings"
 )
 
-// Switch reads on or off, true or false, yes or no, 1 or 0.
+// Switch reads on or off, true or false, yes or no, 1 or 0, enabled or disabled.
 func Switch(text string) (bool, error) {
 	switch tidy(text) {
-	case "on", "true", "yes", "1":
+	case "on", "true", "yes", "1", "enabled", "enable":
 		return true, nil
-	case "off", "false", "no", "0":
+	case "off", "false", "no", "0", "disabled", "disable":
 		return false, nil
 	}
 	return false, fmt.Errorf("%s is not on or off, true or false", Quote(text))
+}
+
+// IsOff reports whether text is a word for a feature that is not in use.
+func IsOff(text string) bool {
+	return slices.Contains([]string{"off", "never", "none", "no", "false", "disabled", "disable", "unlimited", "no limit"}, tidy(text))
 }
 
 // Choice returns the one of words that text is, in any letter case.
@@ -25,21 +30,21 @@ func Choice(text string, words ...string) (string, error) {
 	return "", fmt.Errorf("%s is not one of %s", Quote(text), strings.Join(words, ", "))
 }
 
-// List reads numbers from least to most, such as "1,4" or "1-10,30". They keep
-// their order, and none comes twice.
-func List(text string, least, most int64) ([]int, error) {
+// List reads counts of unit from least to most, such as "1,4" or "1-10,30". They
+// keep their order, and none comes twice.
+func List(text string, unit Unit, least, most int64) ([]int, error) {
 	const longest = 256
 	var list []int
-	for item := range strings.SplitSeq(text, ",") {
+	for item := range strings.SplitSeq(tidy(text), ",") {
 		from, to, isRange := strings.Cut(item, "-")
 		if !isRange {
 			to = from
 		}
-		first, err := Integer(from, least, most)
+		first, err := Count(from, unit, least, most)
 		if err != nil {
 			return nil, err
 		}
-		last, err := Integer(to, first, min(most, first+longest-1))
+		last, err := Count(to, unit, first, min(most, first+longest-1))
 		if err != nil {
 			return nil, err
 		}
