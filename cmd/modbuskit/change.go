@@ -22,15 +22,23 @@ type proposal struct {
 	repair     string   // a write that changes no setting in force, if any
 	warnings   []string // any makes it ask first
 	afterwards string   // what is left to do, if anything
+	skipped    []skip
 	dryRun     bool
 
 	// readBack, if set, returns the changes as the device has rounded them.
 	readBack func() (settings.Changes, error)
 }
 
+// A skip is a key of a file that the device cannot take.
+type skip struct {
+	Key    string `json:"key"`
+	Reason string `json:"reason"` // for people
+}
+
 type changeReport struct {
 	Changes settings.Changes `json:"changes"`
 	Written bool             `json:"written"`
+	Skipped []skip           `json:"skipped,omitempty"`
 }
 
 func defineDryRun(cmd *cobra.Command, dryRun *bool) {
@@ -40,17 +48,21 @@ func defineDryRun(cmd *cobra.Command, dryRun *bool) {
 // carryOut shows the changes, asks if it must, and calls write.
 func (s *session) carryOut(ctx context.Context, p proposal, write func() error) error {
 	var lines []string
+	for _, skipped := range p.skipped {
+		lines = append(lines, fmt.Sprintf("%s is skipped: %s", skipped.Key, skipped.Reason))
+	}
+	report := changeReport{Changes: p.changes, Skipped: p.skipped}
+	if p.repair == "" && len(p.changes) == 0 {
+		return console.Result(s.con, report, append(lines, "Nothing to change.")...)
+	}
 	if p.repair != "" {
 		lines = append(lines, p.repair)
 	}
 	for _, c := range p.changes {
 		lines = append(lines, fmt.Sprintf("%s: %s -> %s", c.Key, c.Old, c.New))
 	}
-	if lines == nil {
-		return console.Result(s.con, changeReport{Changes: p.changes}, "Nothing to change.")
-	}
 	if p.dryRun {
-		return console.Result(s.con, changeReport{Changes: p.changes}, slices.Concat(lines, p.warnings, []string{"Dry run: nothing was written."})...)
+		return console.Result(s.con, report, slices.Concat(lines, p.warnings, []string{"Dry run: nothing was written."})...)
 	}
 	if !s.con.JSON {
 		if err := s.con.Lines(lines...); err != nil {
@@ -81,7 +93,7 @@ func (s *session) reportWritten(p proposal) (err error) {
 			lines = append(lines, fmt.Sprintf("%s is held as %s", c.Key, c.New))
 		}
 	}
-	return console.Result(s.con, changeReport{Changes: made, Written: true}, append(lines, strings.TrimSpace("Written. "+p.afterwards))...)
+	return console.Result(s.con, changeReport{Changes: made, Written: true, Skipped: p.skipped}, append(lines, strings.TrimSpace("Written. "+p.afterwards))...)
 }
 
 // unshown is the failure to read what has just been written.
@@ -115,18 +127,5 @@ func readPatch[C any](ctx context.Context, con *console.Console, name string) (s
 		return patch, err
 	case <-ctx.Done():
 		return settings.Patch[C]{}, ctx.Err()
-	}
-}
-
-// offerKeys lists the keys of C in cmd's help and completions.
-func offerKeys[C any](cmd *cobra.Command) {
-	keys := settings.Keys[C]()
-	cmd.Long = cmd.Short + ".\n\nKeys:\n  " + strings.Join(keys, "\n  ")
-	cmd.ValidArgsFunction = func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-		words := slices.Clone(keys)
-		for i := range words {
-			words[i] += "="
-		}
-		return words, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveNoSpace
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
-	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -26,18 +25,20 @@ type family[D driver] struct {
 	unit option[uint8]
 
 	newDriver func(t modbus.Transport, unit uint8) D
-	isRadio   bool
-	lastUnit  uint8  // the highest that it can be given
-	applies   string // when a new unit or serial format does, such as "at once"
+
+	// admit, if set, can refuse the device ahead of a command.
+	admit func(ctx context.Context, t modbus.Transport, unit uint8) error
+
+	isRadio  bool
+	lastUnit uint8  // the highest that it can be given
+	applies  string // when a new unit or serial format does, such as "at once"
 }
 
 // A conn is a device that has been reached.
 type conn[D driver] struct {
-	device D
-
-	// rehearsal is the same device with its writes withheld, on which a call
-	// can be checked ahead of a question.
-	rehearsal D
+	device    D
+	transport modbus.Transport
+	unit      uint8
 }
 
 // command returns the family's group, with the given commands and set-unit.
@@ -70,15 +71,24 @@ func (f *family[D]) target() (uint8, error) {
 	return unit, nil
 }
 
-// with reaches the device and runs use on it.
+// with reaches the device and, if that is admitted, runs use on it.
 func (f *family[D]) with(ctx context.Context, use func(conn[D]) error) error {
+	return f.withAny(ctx, func(c conn[D]) error {
+		if f.admit != nil {
+			if err := f.admit(ctx, c.transport, c.unit); err != nil {
+				return err
+			}
+		}
+		return use(c)
+	})
+}
+
+func (f *family[D]) withAny(ctx context.Context, use func(conn[D]) error) error {
 	unit, err := f.target()
 	if err != nil {
 		return err
 	}
-	return f.connect(ctx, func(t modbus.Transport) error {
-		return use(conn[D]{device: f.newDriver(t, unit), rehearsal: f.newDriver(readonly.Wrap(t), unit)})
-	})
+	return f.connect(ctx, func(t modbus.Transport) error { return use(conn[D]{f.newDriver(t, unit), t, unit}) })
 }
 
 // do makes one call that changes the device, after any warnings have been
@@ -110,21 +120,6 @@ func (f *family[D]) outputCommand(short string, set func(D, context.Context, boo
 	})
 }
 
-func (f *family[D]) setUnitCommand() *cobra.Command {
-	return action("set-unit UNIT", "Give the device another Modbus address", func(ctx context.Context, args []string) error {
-		unit, err := argument("unit", args[0], integer(1, f.lastUnit))
-		if err != nil {
-			return err
-		}
-		if f.hasRadioAt(unit) && (!f.isRadio || unit != f.via.value) {
-			return fmt.Errorf("unit %d belongs to one of the two radios", unit)
-		}
-		return f.do(ctx, func(d D, ctx context.Context) error { return d.SetUnit(ctx, unit) },
-			fmt.Sprintf("Unit %d is stored, and applies %s.", unit, f.applies),
-			fmt.Sprintf("The device will answer only as unit %d, which no other device on its line may have.", unit))
-	})
-}
-
 // An address is the part of "info" that every device has.
 type address struct {
 	Unit   uint8         `json:"unit"`
@@ -133,7 +128,7 @@ type address struct {
 
 // infoCommand returns "info". read adds what is particular to the device.
 func infoCommand[D driver, V any](f *family[D], read func(context.Context, D, address) (V, error)) *cobra.Command {
-	return action("info", "Show what the device is, and its stored unit and serial format", func(ctx context.Context, _ []string) error {
+	return withCSV(action("info", "Show what the device is, and its stored unit and serial format", func(ctx context.Context, _ []string) error {
 		return f.with(ctx, func(c conn[D]) (err error) {
 			var a address
 			if a.Unit, err = c.device.ReadUnit(ctx); err != nil {
@@ -148,5 +143,5 @@ func infoCommand[D driver, V any](f *family[D], read func(context.Context, D, ad
 			}
 			return console.Table(f.con, info)
 		})
-	})
+	}))
 }

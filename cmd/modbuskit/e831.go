@@ -3,12 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/e831"
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -46,12 +48,26 @@ var relayConfig = section[*e831.Device, e831.Config]{
 		{"role", "decides whether the devices on the RS-485 port can be reached"},
 		{"network", "can take the module off this network once that restarts"},
 	},
+	vetNamed: refuseAddressUnderDHCP,
 	afterwards: func(changes settings.Changes) string {
 		if changes.Under("network") == nil {
 			return ""
 		}
 		return `The network settings apply after "e831 restart-network".`
 	},
+}
+
+// refuseAddressUnderDHCP is for "set" alone: a saved file has the address of a
+// lease, and must restore under another.
+func refuseAddressUnderDHCP(keys []string, wanted e831.Config) error {
+	ip := wanted.Network.IP
+	static := map[string]netip.Addr{"network.ip.address": ip.Address, "network.ip.netmask": ip.Netmask, "network.ip.gateway": ip.Gateway}
+	for _, key := range keys {
+		if ip.DHCP && static[key].IsValid() {
+			return refusef("%s has no effect while DHCP is on: for a static address, give network.ip.dhcp=off too", key)
+		}
+	}
+	return nil
 }
 
 func relayCommand(f *relayFamily) *cobra.Command {
@@ -89,7 +105,7 @@ func clearCountersCommand(f *relayFamily) *cobra.Command {
 }
 
 func parseChannels(args []string) (e831.ChannelSet, error) {
-	if len(args) == 1 && strings.EqualFold(args[0], "all") {
+	if len(args) == 1 && strings.EqualFold(value.Plain(args[0]), "all") {
 		return e831.AllChannels(), nil
 	}
 	var set e831.ChannelSet

@@ -20,6 +20,9 @@ func ectds10Command(s *session) *cobra.Command {
 	f := &family[probe]{
 		session: s, name: "ectds10", lastUnit: 255, applies: "after a power cycle",
 		newDriver: func(t modbus.Transport, unit uint8) probe {
+			if _, given := s.givenTimeout(); !given {
+				return probe{ectds10.New(t, unit, ectds10.WithResponseDelay(ectds10.MaxResponseDelay))}
+			}
 			return probe{ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value))}
 		},
 	}
@@ -28,6 +31,12 @@ func ectds10Command(s *session) *cobra.Command {
 
 	serial := serialSection(f, probe.readPort, probe.updatePort)
 	serial.rounds = true
+	serial.vet = func(ctx context.Context, before, after probePort) error {
+		if f.isBehindRadio() && after.Protocol != before.Protocol && after.Protocol != ectds10.ProtocolRTU {
+			return refusef("protocol: the radios speak RTU, so the probe behind the remote would be out of reach with %v", after.Protocol)
+		}
+		return f.vetFormat(ctx, before.format(), after.format())
+	}
 	serial.cautions = append(serial.cautions,
 		caution{"active_output", "may leave the probe's SET button, which erases the calibration, as the only way back"})
 

@@ -10,18 +10,21 @@ import (
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/e90dtu"
-	"github.com/modbuskit/modbuskit/ectds10"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
 
 // The exit statuses, which scripts rely on.
 const (
-	exitOK          = 0
-	exitFailed      = 1   // the link or the device failed
-	exitRefused     = 2   // bad input, or no confirmation: nothing was written
-	exitUncertain   = 3   // the device may have changed, or has changed in part
-	exitInterrupted = 130 // Ctrl-C, with no write in doubt
+	exitOK        = 0
+	exitFailed    = 1 // the link or the device failed
+	exitRefused   = 2 // bad input, or no confirmation: nothing was written
+	exitUncertain = 3 // the device may have changed, or has changed in part
+
+	// With no write in doubt, as a shell reports a death by a signal.
+	exitSignalled   = 128
+	exitInterrupted = exitSignalled + 2  // Ctrl-C
+	exitNoReader    = exitSignalled + 13 // a broken pipe
 )
 
 // A refusal is bad input that only shows once the device has been read.
@@ -29,22 +32,22 @@ type refusal struct{ error }
 
 func refusef(format string, args ...any) error { return refusal{fmt.Errorf(format, args...)} }
 
-// hints turn the library's errors into the command's terms.
-var hints = []struct {
-	cause error
-	text  string
-}{
-	{psu.ErrUnknownModel, "Name the model with --model."},
-	{ectds10.ErrUnsteady, "To wait longer, give --max-wait."},
-	{ectds10.ErrWrongConductivity, "If the liquid is right and the last calibration was bad, give --any-conductivity."},
-	{ectds10.ErrWrongTemperature, "To calibrate at this temperature all the same, give --any-temperature."},
-	{modbus.ErrTimeout, `Check the wiring, --unit and the link's baud rate. "modbuskit scan" finds the units that answer.`},
+// withCause names the lost output, if that is what has interrupted a call.
+func withCause(ctx context.Context, err error) error {
+	if cause := lostOutput(ctx); cause != nil && errors.Is(err, context.Canceled) {
+		return errors.Join(cause, err)
+	}
+	return err
 }
 
 // explain prints err and what to do about it, and returns the exit status.
 func (s *session) explain(cmd *cobra.Command, err error) int {
 	status := s.statusOf(err)
+	if status == exitNoReader {
+		return status // as quietly as other tools ahead of "head"
+	}
 	s.complain(err)
+	s.con.Notes(s.hints(err)...)
 	switch {
 	case status == exitUncertain && errors.Is(err, modbus.ErrOutcomeUnknown):
 		s.con.Notes("The outcome is unknown: the device may have obeyed. Read its state before you rely on it.")
@@ -52,20 +55,17 @@ func (s *session) explain(cmd *cobra.Command, err error) int {
 		s.con.Notes("The device may not be as it was, nor as you asked. Read its state before you rely on it.")
 	case !s.started:
 		s.con.Notes(fmt.Sprintf("Nothing was sent. See %q.", cmd.CommandPath()+" --help"))
-	default:
-		for _, h := range hints {
-			if errors.Is(err, h.cause) {
-				s.con.Notes(h.text)
-			}
-		}
 	}
 	return status
 }
 
-func (s *session) complain(err error) {
+func (s *session) complain(err error) { s.con.Notes(complaint(err)...) }
+
+func complaint(err error) (lines []string) {
 	for line := range strings.SplitSeq(err.Error(), "\n") {
-		s.con.Notes("modbuskit: " + strings.ReplaceAll(line, context.Canceled.Error(), "interrupted"))
+		lines = append(lines, "modbuskit: "+strings.ReplaceAll(line, context.Canceled.Error(), "interrupted"))
 	}
+	return lines
 }
 
 func (s *session) statusOf(err error) int {
@@ -78,8 +78,14 @@ func (s *session) statusOf(err error) int {
 		}
 	case errors.Is(err, modbus.ErrOutcomeUnknown), errors.As(err, &partial), errors.Is(err, psu.ErrNotHeld):
 		return exitUncertain
+	case s.history.mayHaveWritten() && !errors.As(err, new(*psu.TripError)): // a trip says how things stand
+		return exitUncertain
 	}
 	switch {
+	case errors.Is(err, console.ErrNoReader):
+		return exitNoReader
+	case errors.Is(err, console.ErrOutputLost):
+		return exitFailed
 	case errors.Is(err, context.Canceled):
 		return exitInterrupted
 	case !s.started, errors.Is(err, modbus.ErrInvalid), errors.Is(err, console.ErrDeclined), errors.As(err, new(refusal)):

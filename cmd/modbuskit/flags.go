@@ -2,9 +2,7 @@ package main
 
 import (
 	"encoding"
-	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
@@ -53,11 +51,13 @@ func (o *option[T]) or(fallback T) T {
 	return fallback
 }
 
-func integer[T ~int | ~uint8 | ~uint16](least, most T) func(string) (T, error) {
-	return func(text string) (T, error) {
-		n, err := value.Integer(text, int64(least), int64(most))
-		return T(n), err
-	}
+// imply sets the value as if the flag had been given.
+func (o *option[T]) imply(v T) { o.value, o.given = v, true }
+
+func verbatim(text string) (string, error) { return text, nil }
+
+func integer[T value.Whole](least, most T) func(string) (T, error) {
+	return func(text string) (T, error) { return value.Integer(text, least, most) }
 }
 
 func quantity[T ~float64](unit value.Unit) func(string) (T, error) {
@@ -111,21 +111,4 @@ func onOffWord(on bool) string {
 		return "on"
 	}
 	return "off"
-}
-
-var (
-	badFlagValue   = regexp.MustCompile(`^invalid argument ".*" for "(--[a-z-]+)" flag$`)
-	negativeNumber = regexp.MustCompile(`^unknown shorthand flag: '[0-9.]' in (.*)`)
-)
-
-func rewordFlagError(_ *cobra.Command, err error) error {
-	if cause := errors.Unwrap(err); cause != nil {
-		if m := badFlagValue.FindStringSubmatch(strings.TrimSuffix(err.Error(), ": "+cause.Error())); m != nil {
-			return fmt.Errorf("%s: %w", m[1], cause)
-		}
-	}
-	if m := negativeNumber.FindStringSubmatch(err.Error()); m != nil {
-		return fmt.Errorf("%s looks like a flag: put the flags first, and -- ahead of a negative number", m[1])
-	}
-	return err
 }

@@ -114,9 +114,9 @@ func (term terminal) run(line string) outcome {
 		term = term.typing("")
 	}
 	o := outcome{t: term.t, line: line}
-	o.status = run(term.ctx, strings.Fields("--trace "+line), process{term.stdin, stdout, stderr, func(name string) string {
+	o.status = newSession(process{term.stdin, stdout, stderr, func(name string) string {
 		return map[string]string{"MODBUSKIT_LINK": term.link}[name]
-	}})
+	}}).run(term.ctx, strings.Fields("--trace "+line))
 	o.stdout = stdout.String()
 	for text := range strings.Lines(stderr.String()) {
 		if _, frame, ok := strings.Cut(text, " sent "); ok && clock.MatchString(text) {

@@ -14,19 +14,13 @@ import (
 	"context"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
 
 	"github.com/spf13/cobra"
-
-	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the program at once
-	os.Exit(run(ctx, os.Args[1:], process{os.Stdin, os.Stdout, os.Stderr, os.Getenv}))
+	os.Exit(newSession(process{os.Stdin, os.Stdout, os.Stderr, os.Getenv}).runUnderSignals(os.Args[1:]))
 }
 
 // A process is what the command gets from the operating system.
@@ -37,20 +31,21 @@ type process struct {
 }
 
 // run carries out one command line, and returns the exit status.
-func run(ctx context.Context, args []string, p process) int {
-	s := &session{con: console.New(p.stdin, p.stdout, p.stderr), getenv: p.getenv}
+func (s *session) run(ctx context.Context, args []string) int {
+	ctx, release := s.con.Bind(ctx)
+	defer release()
 	root := rootCommand(s)
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	root.SetArgs(args)
-	root.SetOut(p.stdout)
-	root.SetErr(p.stderr)
+	root.SetArgs(plainFlags(args))
+	root.SetOut(s.stdout)
+	root.SetErr(s.stderr)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitOK
 	}
-	return s.explain(cmd, err)
+	return s.explain(cmd, withCause(ctx, err))
 }
 
 func rootCommand(s *session) *cobra.Command {
@@ -66,8 +61,15 @@ func rootCommand(s *session) *cobra.Command {
 		root.Version = info.Main.Version
 	}
 	root.SetFlagErrorFunc(rewordFlagError)
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		if err := s.checkFormat(cmd); err != nil {
+			return err
+		}
+		return s.loadPath(cmd.Context())
+	}
 	flags := root.PersistentFlags()
 	flags.BoolVar(&s.con.JSON, "json", false, "print JSON for programs, one value to a line")
+	flags.BoolVar(&s.con.CSV, "csv", false, "print values as CSV for spreadsheets, under a header")
 	flags.BoolVar(&s.trace, "trace", false, "print every frame on standard error")
 	flags.BoolVarP(&s.yes, "yes", "y", false, "go on without asking")
 	return root

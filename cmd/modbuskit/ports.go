@@ -11,7 +11,7 @@ import (
 )
 
 func portsCommand(s *session) *cobra.Command {
-	return action("ports", "List the serial ports and their link URLs, without opening any", func(context.Context, []string) error {
+	return withCSV(action("ports", "List the serial ports and their link URLs, without opening any", func(context.Context, []string) error {
 		s.started = true
 		found, err := ports.List()
 		if err != nil {
@@ -26,5 +26,5 @@ func portsCommand(s *session) *cobra.Command {
 			}
 		}
 		return nil
-	})
+	}))
 }

@@ -15,8 +15,7 @@ import (
 	"github.com/modbuskit/modbuskit/units"
 )
 
-// A supply is the driver, with a surer way to switch off.
-type supply struct{ *psu.Device }
+type supply = *psu.Device
 
 type supplyInfo struct {
 	psu.Info
@@ -45,7 +44,13 @@ func psuCommand(s *session) *cobra.Command {
 			if currentCeiling.given {
 				opts = append(opts, psu.WithCurrentCeiling(currentCeiling.value))
 			}
-			return supply{psu.New(t, unit, opts...)}
+			return psu.New(t, unit, opts...)
+		},
+		admit: func(ctx context.Context, t modbus.Transport, unit uint8) error {
+			if !model.given {
+				return nil
+			}
+			return checkModel(ctx, psu.New(t, unit, psu.WithTimeout(s.timeout.value)), model.value)
 		},
 	}
 	cmd := f.command("The XY-SK power supplies, which leave the factory at 115200 baud",
@@ -54,10 +59,10 @@ func psuCommand(s *session) *cobra.Command {
 			info, err := d.ReadInfo(ctx)
 			return supplyInfo{info, a}, err
 		}),
-		setPointsCommand(f), f.outputCommand("Switch the output", supply.switchOutput),
+		setPointsCommand(f), supplyOutputCommand(f),
 		f.order("clear-trip", "Clear a trip, and leave the output off", supply.ClearTrip, "The trip is cleared."),
 		supplyConfig.command(f), supplyLimits.command(f), groupCommand(f), f.serialCommand())
-	model.define(cmd, "model", fmt.Sprintf("the supply's `MODEL`, one of %v; a wrong one can multiply a current by ten (default what it reports)", psu.Models()), named[psu.Model])
+	model.define(cmd, "model", fmt.Sprintf("the supply's `MODEL`, one of %v, for one that reports no known code or an SK150 (default what it reports)", psu.Models()), named[psu.Model])
 	voltageCeiling.define(cmd, "voltage-ceiling", "refuse to set, switch on or recall more than these `VOLTS`", volts)
 	currentCeiling.define(cmd, "current-ceiling", "refuse to set, switch on or recall more than these `AMPS`", amps)
 	return cmd
@@ -65,7 +70,7 @@ func psuCommand(s *session) *cobra.Command {
 
 var supplyConfig = section[supply, psu.Config]{
 	name: "config", short: "Show or change the display, buzzer, MPPT and constant power",
-	read: supply.ReadConfig, check: supply.CheckConfig, update: supply.UpdateConfig,
+	read: supply.ReadConfig, check: supply.CheckConfig, update: supply.UpdateConfig, unfit: unfitConfig,
 	cautions: []caution{
 		{"constant_power_on", "changes what the load gets: constant power lifts the current limit"},
 		{"constant_power_w", "may deliver ten times as much, because its scale is unconfirmed"},
@@ -74,7 +79,7 @@ var supplyConfig = section[supply, psu.Config]{
 
 var supplyLimits = section[supply, psu.Limits]{
 	name: "limits", short: "Show or change the protections in force",
-	read: supply.ReadLimits, update: supply.UpdateLimits, rounds: true,
+	read: supply.ReadLimits, update: supply.UpdateLimits, rounds: true, unfit: unfitLimits[psu.Limits],
 	afterwards: func(settings.Changes) string { return "A limit that the output already exceeds trips the supply." },
 }
 
@@ -87,7 +92,7 @@ func groupCommand(f *family[supply]) *cobra.Command {
 			return d.UpdateGroup(ctx, n, edit)
 		},
 		cautions: []caution{{"output_at_power_on", "decides whether the output comes on by itself"}},
-		rounds:   true,
+		rounds:   true, unfit: unfitLimits[psu.Group],
 		selector: "GROUP",
 		choose: func(text string) (err error) {
 			n, err = argument("group", text, integer(0, 9))
@@ -132,23 +137,14 @@ func setPointsCommand(f *family[supply]) *cobra.Command {
 	return cmd
 }
 
-// switchOutput makes "off" last: a low-input trip that is left standing
-// switches the output back on when the input recovers.
-func (d supply) switchOutput(ctx context.Context, on bool) error {
-	if err := d.SetOutput(ctx, on); err != nil || on {
-		return err
-	}
-	status, err := d.ReadStatus(ctx)
-	switch {
-	case errors.Is(err, psu.ErrUnknownModel): // switching off must work on any
-		return nil
-	case err == nil && status.OutputOn:
-		return fmt.Errorf("%w: the output is still on", psu.ErrNotHeld)
-	case err == nil && status.Trip == psu.TripLowInput:
-		err = d.ClearTrip(ctx)
-	}
-	if err != nil {
-		return &modbus.PartialError{Applied: []string{"output off"}, Failed: "check that it stays off", Err: err}
-	}
-	return nil
+func supplyOutputCommand(f *family[supply]) *cobra.Command {
+	return action("output on|off", "Switch the output", func(ctx context.Context, args []string) error {
+		switch on, err := onOff(args[0]); {
+		case err != nil:
+			return err
+		case on:
+			return f.do(ctx, func(d supply, ctx context.Context) error { return d.SetOutput(ctx, true) }, "The output is on.")
+		}
+		return f.withAny(ctx, func(c conn[supply]) error { return f.done(c.device.SwitchOff(ctx), "The output is off.") })
+	})
 }

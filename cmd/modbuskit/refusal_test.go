@@ -85,14 +85,14 @@ func TestBadInputSendsNothing(t *testing.T) {
 func TestRiskyCommandsAskFirst(t *testing.T) {
 	t.Parallel()
 	for _, line := range []string{
-		"e831 set-unit 9", "e831 serial set parity=odd", "e831 restart-network",
+		"e831 set-unit 9 --force", "e831 serial set parity=odd", "e831 restart-network",
 		"e831 config set pulse_time=1s network.ip.dhcp=on", "e831 config set role=master",
-		"e90dtu set-unit 9 --unit 2", "e90dtu serial set baud=4800 --unit 2", "e90dtu reboot --unit 2", "e90dtu factory-reset --unit 2",
+		"e90dtu set-unit 9 --force --unit 2", "e90dtu serial set baud=4800 --unit 2", "e90dtu reboot --unit 2", "e90dtu factory-reset --unit 2",
 		"e90dtu config set tuning.channel=1 --unit 2", "e90dtu config set send_mode=fixed_point --unit 2",
 		"e90dtu config set power=low --unit 2", "e90dtu config set sensor.timeout=1ms --unit 2",
-		"ectds10 set-unit 255 --unit 3", "ectds10 serial set active_output=5s --unit 3",
+		"ectds10 set-unit 255 --force --unit 3", "ectds10 serial set active_output=5s --unit 3",
 		"ectds10 calibrate 1413 --steady-for 20ms --unit 3", "ectds10 calibration set point_1413=200 --unit 3",
-		"psu set-unit 9 --unit 4", "psu serial set baud=9600 --unit 4", "psu group set 1 output_at_power_on=on --unit 4",
+		"psu set-unit 9 --force --unit 4", "psu serial set baud=9600 --unit 4", "psu group set 1 output_at_power_on=on --unit 4",
 		"psu config set constant_power_w=5W --unit 4", "raw write coil 0x10 on",
 	} {
 		t.Run(line, func(t *testing.T) {
@@ -113,7 +113,7 @@ func TestCtrlCWhileWaitingForInput(t *testing.T) {
 	stdin, keyboard := io.Pipe()
 	defer keyboard.Close()
 	term.stdin = stdin
-	term.run("e831 set-unit 9").ends(exitInterrupted).wrote()
+	term.run("e831 set-unit 9 --force").ends(exitInterrupted).wrote()
 	term.run("e831 config apply -").ends(exitInterrupted).wrote()
 }
 
@@ -125,7 +125,7 @@ func TestUnsavedSettingsAreAFailure(t *testing.T) {
 	t.Parallel()
 	var stderr strings.Builder
 	args := []string{"ectds10", "calibration", "get", "--link", serve(t, sim.NewECTDS10(1)).link}
-	status := run(t.Context(), args, process{nil, fullDisk{}, &stderr, func(string) string { return "" }})
+	status := newSession(process{nil, fullDisk{}, &stderr, func(string) string { return "" }}).run(t.Context(), args)
 	if status != exitFailed || !strings.Contains(stderr.String(), "no space left") {
 		t.Errorf("status %d, %q", status, stderr.String())
 	}

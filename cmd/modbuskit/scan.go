@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -34,10 +33,14 @@ type scanner struct {
 	units, bauds option[[]int]
 	thorough     bool
 
-	options             []transport.Option
+	census              scan.Census
 	progress            *console.Progress
 	total, tried, found int
 	late                uint64 // replies
+	garbled, shared     bool
+
+	opened   bool          // at some rate
+	refusals map[int]error // by rate
 }
 
 type finding struct {
@@ -47,14 +50,14 @@ type finding struct {
 }
 
 func scanCommand(s *session) *cobra.Command {
-	sc := &scanner{session: s}
+	sc := &scanner{session: s, refusals: map[int]error{}}
 	cmd := action("scan", "Find the units that answer, their baud rates and what they probably are; it only reads", sc.run)
 	s.defineLinkFlags(cmd)
 	cmd.Flags().Lookup("timeout").Usage = "`TIME` to wait for each unit (default the URL's timeout, or " + scanTimeout.String() + ")"
 	sc.units.define(cmd, "units", "`LIST` of units to try, such as 1-10,30 (default 1-247)", list(value.Unit{}, 1, 255))
 	sc.bauds.define(cmd, "bauds", "`LIST` of rates to try on a serial link (default the URL's baud, or all that the four devices have)", list(value.BitRate, 50, 4000000))
 	cmd.Flags().BoolVar(&sc.thorough, "thorough", false, "ask each silent unit in the way of each device, as is always done for unit 1")
-	return cmd
+	return withCSV(cmd)
 }
 
 func (sc *scanner) run(ctx context.Context, _ []string) error {
@@ -69,6 +72,7 @@ func (sc *scanner) run(ctx context.Context, _ []string) error {
 		likely := slices.DeleteFunc(slices.Clone(units), func(u int) bool { return !isLikely(u) })
 		rounds = [][]int{likely, slices.DeleteFunc(slices.Clone(units), isLikely)}
 	}
+	sc.con.FollowReader()
 	sc.total = len(units) * len(bauds)
 	sc.progress = sc.con.Begin("scanning")
 	defer sc.progress.End()
@@ -82,30 +86,48 @@ func (sc *scanner) run(ctx context.Context, _ []string) error {
 			}
 		}
 	}
-	if sc.late > 0 {
+	return sc.conclude(bauds)
+}
+
+func (sc *scanner) conclude(bauds []int) error {
+	for _, baud := range bauds {
+		switch err := sc.refusals[baud]; {
+		case err == nil:
+		case !sc.opened: // so the rate is not to blame
+			return err
+		default:
+			sc.con.Notes(fmt.Sprintf("%d baud was skipped: %v", baud, err))
+		}
+	}
+	if sc.late > 0 && !sc.shared {
 		sc.con.Notes("Some replies came too late. A slow device needs a longer --timeout, and one behind a radio --via.")
 	}
-	if sc.found == 0 {
-		return errors.New("no unit answered: check the power, the A and B wires, and the link's parity")
+	if sc.shared {
+		sc.con.Notes(`Connect the devices that share a unit one at a time, and give each its own with "set-unit".`)
 	}
-	return nil
+	switch {
+	case sc.found > 0:
+		return nil
+	case sc.garbled:
+		return errors.New("only garbled replies came: connect one device at a time, and check the link's parity")
+	}
+	return errors.New("no unit answered: check the power, the A and B wires, and the link's parity")
 }
 
 // plan sets the link's options, and returns the rates to try. The one rate of a
 // link that is not ours to set is zero.
 func (sc *scanner) plan() ([]int, error) {
-	link, err := sc.url()
-	if err != nil {
+	if _, err := sc.url(); err != nil {
 		return nil, err
 	}
-	link, query, _ := strings.Cut(strings.ToLower(strings.Join(strings.Fields(link), "")), "?")
-	keys, _ := url.ParseQuery(query) // opening the link judges it
-	isSerial := strings.HasPrefix(link, "rtu://") || strings.HasPrefix(link, "ascii://")
+	url := sc.linkURL()
+	keys, isSerial := url.keys, url.isSerial()
+	sc.census.Scheme, sc.observe = url.scheme, sc.census.Observe
 	if !keys.Has("retries") && !sc.via.given {
-		sc.options = append(sc.options, transport.WithRetries(0))
+		sc.linkOptions = append(sc.linkOptions, transport.WithRetries(0))
 	}
 	if !keys.Has("timeout") && !sc.via.given && !sc.timeout.given {
-		sc.options = append(sc.options, transport.WithTimeout(scanTimeout))
+		sc.linkOptions = append(sc.linkOptions, transport.WithTimeout(scanTimeout))
 	}
 	switch fixed, _ := strconv.Atoi(keys.Get("baud")); {
 	case sc.bauds.given && (!isSerial || sc.via.given):
@@ -122,14 +144,17 @@ func (sc *scanner) sweep(ctx context.Context, units []int, baud int) error {
 	if len(units) == 0 {
 		return nil
 	}
-	opts, rate := sc.options, ""
+	var opts []transport.Option
 	if baud != 0 {
-		opts, rate = append(slices.Clone(opts), transport.WithBaud(baud)), fmt.Sprintf(" at %d baud", baud)
+		opts = append(opts, transport.WithBaud(baud))
 	}
 	link, err := sc.open(opts...)
-	if err != nil {
-		return err
+	if err != nil { // not every port takes every rate
+		sc.refusals[baud] = err
+		sc.tried += len(units)
+		return nil
 	}
+	sc.opened = true
 	defer link.Close()
 	t, err := sc.route(ctx, link)
 	if err != nil {
@@ -140,22 +165,33 @@ func (sc *scanner) sweep(ctx context.Context, units []int, baud int) error {
 		return t.RoundTrip(ctx, req)
 	})
 	for _, unit := range units {
-		place := fmt.Sprintf("unit %d%s", unit, rate)
-		sc.progress.Update(fmt.Sprintf("scanning %s: %d of %d tried, %d found", place, sc.tried, sc.total, sc.found))
-		switch guess, found, err := scan.Unit(ctx, patient, uint8(unit), sc.thorough || unit == 1); {
-		case errors.Is(err, modbus.ErrBadReply) && ctx.Err() == nil:
-			sc.con.Notes(place + ": a garbled reply; two devices may share the unit, or the format is wrong")
-		case err != nil:
+		if err := sc.try(ctx, patient, uint8(unit), baud); err != nil {
 			return err
-		case found:
-			sc.found++
-			line := strings.TrimSuffix(fmt.Sprintf("%s: %s (%s)", place, guess.Device, guess.Detail), " ()")
-			if err := console.Result(sc.con, finding{uint8(unit), baud, guess}, line); err != nil {
-				return err
-			}
 		}
 		sc.tried++
 	}
 	sc.late += link.Stats().LateReplies
 	return nil
+}
+
+func (sc *scanner) try(ctx context.Context, t modbus.Transport, unit uint8, baud int) error {
+	place := fmt.Sprintf("unit %d", unit)
+	if baud != 0 {
+		place += fmt.Sprintf(" at %d baud", baud)
+	}
+	sc.progress.Update(fmt.Sprintf("scanning %s: %d of %d tried, %d found", place, sc.tried, sc.total, sc.found))
+	guess, found, err := scan.Unit(ctx, t, &sc.census, unit, sc.thorough || unit == 1)
+	if errors.Is(err, modbus.ErrBadReply) && ctx.Err() == nil {
+		sc.con.Notes(place + ": a garbled reply; several devices may share the unit, or the format is wrong")
+		sc.garbled, err = true, nil
+	}
+	if err != nil || !found {
+		return err
+	}
+	sc.found++
+	line := strings.TrimSuffix(fmt.Sprintf("%s: %s (%s)", place, guess.Device, guess.Detail), " ()")
+	if guess.Shared {
+		sc.shared, line = true, line+"; several devices share this unit"
+	}
+	return console.Result(sc.con, finding{unit, baud, guess}, line)
 }

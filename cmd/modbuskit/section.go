@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -30,6 +31,16 @@ type section[D driver, C comparable] struct {
 	selector string
 	choose   func(string) error
 
+	// unfit, if set, says for each key why this device cannot take a saved file's
+	// value. "apply" skips those keys, and "set" fails on them.
+	unfit func(d D, ctx context.Context, held, wanted C) (reasons map[string]string, err error)
+
+	// vetNamed, if set, can refuse keys that "set" names, given what they lead to.
+	vetNamed func(keys []string, wanted C) error
+
+	// vet, if set, can refuse the settings that a change leads to.
+	vet func(ctx context.Context, before, after C) error
+
 	// review, if set, can refuse changes that the driver would make.
 	review func(settings.Changes) error
 
@@ -54,12 +65,14 @@ func (sec section[D, C]) command(f *family[D], more ...*cobra.Command) *cobra.Co
 		})
 	})
 	apply := sec.changeCommand(f, "apply", "FILE", "Change the settings that a JSON file names; - is standard input",
-		func(ctx context.Context, args []string) (settings.Patch[C], error) {
-			return readPatch[C](ctx, f.con, args[0])
+		func(ctx context.Context, args []string) (request[C], error) {
+			patch, err := readPatch[C](ctx, f.con, args[0])
+			return request[C]{patch: patch, saved: true}, err
 		})
 	set := sec.changeCommand(f, "set", "KEY=VALUE...", "Change the settings that the arguments name",
-		func(_ context.Context, args []string) (settings.Patch[C], error) {
-			return settings.FromArguments[C](args)
+		func(_ context.Context, args []string) (request[C], error) {
+			patch, err := settings.FromArguments[C](args)
+			return request[C]{patch: patch}, err
 		})
 	offerKeys[C](set)
 	return group(sec.name, sec.short, append(more, get, apply, set)...)
@@ -78,25 +91,38 @@ func (sec section[D, C]) action(name, args, short string, do func(context.Contex
 	})
 }
 
-func (sec section[D, C]) changeCommand(f *family[D], name, args, short string, parse func(context.Context, []string) (settings.Patch[C], error)) *cobra.Command {
+// A request is what "apply" or "set" is asked to do.
+type request[C any] struct {
+	patch   settings.Patch[C]
+	saved   bool // it comes from a file
+	dryRun  bool
+	skipped []skip
+}
+
+func (sec section[D, C]) changeCommand(f *family[D], name, args, short string, parse func(context.Context, []string) (request[C], error)) *cobra.Command {
 	var dryRun bool
 	cmd := sec.action(name, args, short, func(ctx context.Context, args []string) error {
-		patch, err := parse(ctx, args)
+		r, err := parse(ctx, args)
 		if err != nil {
 			return err
 		}
-		return f.with(ctx, func(c conn[D]) error { return sec.change(ctx, f.session, c, patch, dryRun) })
+		r.dryRun = dryRun
+		return f.with(ctx, func(c conn[D]) error { return sec.change(ctx, f, c, &r) })
 	})
 	defineDryRun(cmd, &dryRun)
 	return cmd
 }
 
-func (sec section[D, C]) change(ctx context.Context, s *session, c conn[D], patch settings.Patch[C], dryRun bool) error {
-	before, after, err := sec.foresee(ctx, c.rehearsal, patch)
+func (sec section[D, C]) change(ctx context.Context, f *family[D], c conn[D], r *request[C]) error {
+	rehearsal := readonly.NewRehearsal(c.transport)
+	before, after, err := sec.foresee(ctx, f.newDriver(rehearsal, c.unit), r)
+	if err == nil && sec.vet != nil {
+		err = sec.vet(ctx, before, after)
+	}
 	if err != nil {
 		return err
 	}
-	p := proposal{dryRun: dryRun}
+	p := proposal{dryRun: r.dryRun, skipped: r.skipped}
 	if p.changes, err = settings.Diff(before, after); err != nil {
 		return err
 	}
@@ -122,23 +148,35 @@ func (sec section[D, C]) change(ctx context.Context, s *session, c conn[D], patc
 			return settings.Diff(before, held)
 		}
 	}
-	return s.carryOut(ctx, p, func() error {
-		return sec.update(c.device, ctx, func(held *C) error {
+	device := c.device
+	if !f.asks(p.warnings) { // else the rehearsal's reads may be long past
+		device = f.newDriver(rehearsal.Performance(), c.unit)
+	}
+	return f.carryOut(ctx, p, func() error {
+		return sec.update(device, ctx, func(held *C) error {
 			if *held != before { // the patch would then write what was never shown
 				return errors.New("the settings have changed since they were shown, so nothing was written")
 			}
-			patch.Apply(held)
+			r.patch.Apply(held)
 			return nil
 		})
 	})
 }
 
 // foresee has the driver check the patch, and returns what it would lead to.
-func (sec section[D, C]) foresee(ctx context.Context, rehearsal D, patch settings.Patch[C]) (before, after C, err error) {
+func (sec section[D, C]) foresee(ctx context.Context, rehearsal D, r *request[C]) (before, after C, err error) {
 	edit := func(held *C) error {
+		if r.saved {
+			if err := sec.skipUnfit(ctx, rehearsal, r, *held); err != nil {
+				return err
+			}
+		}
 		before = *held
-		patch.Apply(held)
+		r.patch.Apply(held)
 		after = *held
+		if sec.vetNamed != nil && !r.saved {
+			return sec.vetNamed(r.patch.Keys(), after)
+		}
 		return nil
 	}
 	if sec.check != nil {
@@ -150,6 +188,35 @@ func (sec section[D, C]) foresee(ctx context.Context, rehearsal D, patch setting
 		after = before
 	}
 	return before, after, err
+}
+
+// skipUnfit takes out of a saved file what only another device could hold. A
+// file that has nothing else asks for just that, and is left to fail.
+func (sec section[D, C]) skipUnfit(ctx context.Context, d D, r *request[C], held C) error {
+	wanted := held
+	r.patch.Apply(&wanted)
+	changes, err := settings.Diff(held, wanted)
+	var reasons map[string]string
+	if err == nil && sec.unfit != nil {
+		reasons, err = sec.unfit(d, ctx, held, wanted)
+	}
+	if err != nil {
+		return err
+	}
+	rest, skipped := r.patch, []skip(nil)
+	for _, c := range changes {
+		reason := reasons[c.Key]
+		if bytes.HasPrefix(c.New, []byte(`"unknown(`)) {
+			reason = "it was unknown when the file was saved"
+		}
+		if reason != "" {
+			rest, skipped = rest.Without(c.Key), append(skipped, skip{c.Key, reason})
+		}
+	}
+	if rest.Keys() != nil {
+		r.patch, r.skipped = rest, skipped
+	}
+	return nil
 }
 
 // updateWith makes an update of a driver's pair of calls that read and set.

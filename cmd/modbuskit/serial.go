@@ -2,25 +2,50 @@ package main
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
+	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // serialCommand returns the "serial" section of a device whose port has only a format.
 func (f *family[D]) serialCommand() *cobra.Command {
 	set := func(d D, ctx context.Context, line modbus.Serial) error { return setSerial(ctx, d, line) }
-	return serialSection(f, D.ReadSerial, updateWith(D.ReadSerial, set)).command(f)
+	sec := serialSection(f, D.ReadSerial, updateWith(D.ReadSerial, set))
+	sec.vet = f.vetFormat
+	return sec.command(f)
 }
 
 func serialSection[D driver, C comparable](f *family[D], read func(D, context.Context) (C, error), update func(D, context.Context, func(*C) error) error) section[D, C] {
 	return section[D, C]{
 		name: "serial", short: "Show or change the settings of the serial port", read: read, update: update,
-		cautions:   []caution{{"", "cuts the device off from whatever keeps the old setting"}},
-		afterwards: func(settings.Changes) string { return "That applies " + f.applies + "." },
+		cautions: []caution{{"", "cuts the device off from whatever keeps the old setting"}},
+		afterwards: func(settings.Changes) string {
+			if f.isBehindRadio() {
+				return fmt.Sprintf(`That applies %s. The radio needs the same format: see "e90dtu serial set --via %d".`, f.applies, f.via.value)
+			}
+			return "That applies " + f.applies + "."
+		},
 	}
+}
+
+func (f *family[D]) isBehindRadio() bool { return f.via.given && !f.isRadio }
+
+// vetFormat refuses a new format that would put a device behind a remote radio
+// out of its reach. The radio's driver knows which those are.
+func (f *family[D]) vetFormat(ctx context.Context, before, after modbus.Serial) error {
+	if !f.isBehindRadio() || before == after {
+		return nil
+	}
+	if err := e90dtu.New(readonly.Nowhere, f.via.value).SetSerial(ctx, after); errors.Is(err, modbus.ErrInvalid) {
+		return refusef("the remote radio at unit %d cannot speak %v, so the device would be out of reach: %w", f.via.value, after, errors.Unwrap(err))
+	}
+	return nil
 }
 
 // setSerial refuses the zeros that the drivers take for 8 and 1, and the 7 data

@@ -16,15 +16,14 @@ import (
 
 // statusCommand returns "status", which is also called "read".
 func statusCommand[D driver, V any](f *family[D], short string, read func(D, context.Context) (V, error)) *cobra.Command {
-	var interval option[time.Duration]
-	var count option[int]
+	var flags watchFlags
 	cmd := action("status", short, func(ctx context.Context, _ []string) error {
-		if count.given && !interval.given {
-			return errors.New("--count needs --watch")
+		if err := flags.check(); err != nil {
+			return err
 		}
 		return f.with(ctx, func(c conn[D]) error {
-			if interval.given {
-				return watch(ctx, f.session, interval.value, count.value, func() (V, error) { return read(c.device, ctx) })
+			if flags.interval.given {
+				return watch(ctx, f.session, flags, func() (V, error) { return read(c.device, ctx) })
 			}
 			status, err := read(c.device, ctx)
 			if err != nil {
@@ -34,15 +33,34 @@ func statusCommand[D driver, V any](f *family[D], short string, read func(D, con
 		})
 	})
 	cmd.Aliases = []string{"read"}
-	interval.define(cmd, "watch", "read again at this interval of `TIME`, until Ctrl-C", duration)
-	count.define(cmd, "count", "with --watch, stop after `N` readings", integer(1, math.MaxInt32))
-	return cmd
+	flags.define(cmd)
+	return withCSV(cmd)
 }
 
-// watch prints count readings, or with zero until ctx ends. Once the first has
-// come, a failure does not stop it, and shows in the exit status.
-func watch[V any](ctx context.Context, s *session, interval time.Duration, count int, read func() (V, error)) error {
-	ticker := time.NewTicker(interval)
+type watchFlags struct {
+	interval option[time.Duration]
+	count    option[int]
+}
+
+func (w *watchFlags) define(cmd *cobra.Command) {
+	w.interval.define(cmd, "watch", "read again at this interval of `TIME`, until Ctrl-C", duration)
+	w.count.define(cmd, "count", "with --watch, stop after `N` readings", integer(1, math.MaxInt32))
+}
+
+func (w *watchFlags) check() error {
+	if w.count.given && !w.interval.given {
+		return errors.New("--count needs --watch")
+	}
+	return nil
+}
+
+// watch shows readings until their count is reached or ctx ends. Once the first
+// has come, a failure does not stop it, and shows in the exit status.
+func watch[V any](ctx context.Context, s *session, flags watchFlags, read func() (V, error)) error {
+	s.con.FollowReader()
+	display := console.NewWatch[V](s.con)
+	defer display.End()
+	ticker := time.NewTicker(flags.interval.value)
 	defer ticker.Stop()
 	var tried, failed int
 	for ctx.Err() == nil {
@@ -50,16 +68,16 @@ func watch[V any](ctx context.Context, s *session, interval time.Duration, count
 		case ctx.Err() != nil:
 			continue
 		case err == nil:
-			if err := console.Record(s.con, time.Now(), status); err != nil {
+			if err := display.Show(time.Now(), status); err != nil {
 				return err
 			}
 		case tried == 0:
 			return err
 		default:
 			failed++
-			s.complain(err)
+			display.Fail(time.Now(), complaint(err)...)
 		}
-		if tried++; tried == count {
+		if tried++; tried == flags.count.value {
 			break
 		}
 		select {
@@ -70,6 +88,17 @@ func watch[V any](ctx context.Context, s *session, interval time.Duration, count
 	if failed > 0 {
 		return fmt.Errorf("%d of %d readings failed", failed, tried)
 	}
+	if tried == flags.count.value && flags.count.given {
+		return nil
+	}
+	return lostOutput(ctx)
+}
+
+// lostOutput is the outcome of a stream that ctx has ended: Ctrl-C is its proper end.
+func lostOutput(ctx context.Context) error {
+	if cause := context.Cause(ctx); errors.Is(cause, console.ErrOutputLost) {
+		return cause
+	}
 	return nil
 }
 
@@ -78,6 +107,7 @@ func eventsCommand[D driver, E any](f *family[D], name, short string, events fun
 	var count option[int]
 	cmd := action(name, short, func(ctx context.Context, _ []string) error {
 		return f.with(ctx, func(c conn[D]) error {
+			f.con.FollowReader()
 			defer f.con.Begin("listening, until Ctrl-C").End()
 			printed := 0
 			for event, err := range events(c.device, ctx) {
@@ -92,9 +122,9 @@ func eventsCommand[D driver, E any](f *family[D], name, short string, events fun
 					return err
 				}
 			}
-			return nil
+			return lostOutput(ctx)
 		})
 	})
 	count.define(cmd, "count", "stop after `N` events", integer(1, math.MaxInt32))
-	return cmd
+	return withCSV(cmd)
 }

@@ -5,7 +5,9 @@ package main
 import (
 	"bufio"
 	"fmt"
+	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/creack/pty"
@@ -27,10 +29,10 @@ func TestOnATerminal(t *testing.T) {
 		{probe, "ectds10 calibrate 1413 -y", "calibrating: 1413 µS/cm at 25 °C, steady for 0s of 10s", "\x03", exitInterrupted, "interrupted"},
 		{probe, "ectds10 read --watch 1h", "1413 µS/cm", "\x03", exitOK, ""},
 		{probe, "ectds10 events", "listening", "\x03", exitOK, ""},
-		{probe, "ectds10 set-unit 9", "[y/N] ", "Yes\n", exitOK, "Unit 9 is stored"},
-		{probe, "ectds10 set-unit 9", "[y/N] ", "\n", exitRefused, "not confirmed"},
-		{probe, "ectds10 set-unit 9", "[y/N] ", "\x04", exitRefused, "no answer came"},
-		{probe, "ectds10 set-unit 9", "[y/N] ", "\x03", exitInterrupted, "nothing was written"},
+		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "Yes\n", exitOK, "Unit 9 is stored"},
+		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "\n", exitRefused, "not confirmed"},
+		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "\x04", exitRefused, "no answer came"},
+		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "\x03", exitInterrupted, "nothing was written"},
 	} {
 		t.Run(fmt.Sprintf("%s %q", c.args, c.typed), func(t *testing.T) {
 			t.Parallel()
@@ -53,9 +55,17 @@ func TestOnATerminal(t *testing.T) {
 				}
 			}
 			_ = cmd.Wait()
-			if got := cmd.ProcessState.ExitCode(); got != c.status || !strings.Contains(string(seen), c.await) || !strings.Contains(string(seen), c.want) {
+			if got := shellStatus(cmd); got != c.status || !strings.Contains(string(seen), c.await) || !strings.Contains(string(seen), c.want) {
 				t.Errorf("status %d, screen %q; want status %d, %q and %q", got, seen, c.status, c.await, c.want)
 			}
 		})
 	}
+}
+
+// shellStatus is the status of a command that has ended, as a shell reports it.
+func shellStatus(cmd *exec.Cmd) int {
+	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
+		return exitSignalled + int(status.Signal())
+	}
+	return cmd.ProcessState.ExitCode()
 }

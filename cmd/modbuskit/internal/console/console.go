@@ -9,38 +9,38 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"sync"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 )
 
 // A Console is the three standard streams. It is safe for concurrent use.
 type Console struct {
 	In io.Reader
 
-	// JSON makes results JSON, one value to a line.
-	JSON bool
+	// JSON makes results JSON, one value to a line, and CSV makes them rows.
+	JSON, CSV bool
 
-	out, errOut io.Writer
-	terminal    bool // errOut is one
+	// Dumb says that a terminal obeys no escape sequence.
+	Dumb bool
 
-	mu       sync.Mutex
-	progress *Progress
-	drawn    int // the width of the progress line on the screen
+	ending <-chan struct{}
+	end    func(cause error)
+	size   func() (columns, rows int)
+
+	columns []string // of the CSV, once its header has been printed
+
+	mu          sync.Mutex
+	out, errOut *output
+	progress    *Progress
+	drawn       int      // the width of the progress line on the screen
+	panel       []string // as on the screen
 }
 
 // New returns a console, which shows progress if errOut is a terminal.
 func New(in io.Reader, out, errOut io.Writer) *Console {
-	return &Console{In: in, out: out, errOut: errOut, terminal: isTerminal(errOut)}
-}
-
-func isTerminal[S any](stream S) bool {
-	file, ok := any(stream).(*os.File)
-	if !ok {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
+	return &Console{In: in, out: newOutput(out), errOut: newOutput(errOut), end: func(error) {}}
 }
 
 // Lines prints text for people on standard output.
@@ -49,14 +49,16 @@ func (c *Console) Lines(lines ...string) error { return c.write(c.out, escapeLin
 // Notes prints on standard error, where a failure has nobody left to tell.
 func (c *Console) Notes(lines ...string) { _ = c.write(c.errOut, escapeLines(lines)) }
 
-func (c *Console) write(to io.Writer, text string) error {
+// write prints above the progress line and the panel.
+func (c *Console) write(to *output, text string) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.draw("")
-	if _, err := io.WriteString(to, text); err != nil {
-		return fmt.Errorf("print the result: %w", err)
+	if c.panel != nil && to.terminal {
+		_ = c.send(c.out, c.panelTop()+eraseBelow)
+		defer func() { _ = c.send(c.out, c.panelText()) }()
 	}
-	return nil
+	return c.send(to, text)
 }
 
 // ErrDeclined means that a question got no "yes".
@@ -82,7 +84,7 @@ func (c *Console) Confirm(ctx context.Context, warnings ...string) error {
 	if !isTerminal(c.In) || !strings.HasSuffix(answer, "\n") {
 		c.Notes("") // no echo has ended the line
 	}
-	switch word := strings.ToLower(strings.TrimSpace(answer)); {
+	switch word := strings.ToLower(strings.TrimSpace(value.Plain(answer))); {
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w: %w", ErrDeclined, ctx.Err())
 	case word == "y" || word == "yes":

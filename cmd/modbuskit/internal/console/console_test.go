@@ -30,7 +30,7 @@ func TestProgressTicksAndMakesWay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var screen strings.Builder
 		c := New(nil, &screen, &screen)
-		c.terminal = true
+		c.errOut.terminal = true
 		outer := c.Begin("a")
 		c.Begin("inner").End()
 		time.Sleep(1500 * time.Millisecond)

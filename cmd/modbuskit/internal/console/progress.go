@@ -21,7 +21,7 @@ func (c *Console) Begin(text string) *Progress {
 	p := &Progress{console: c, text: text, start: time.Now()}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.terminal && c.progress == nil {
+	if c.errOut.terminal && c.progress == nil {
 		c.progress = p
 		p.timer = time.AfterFunc(time.Second, func() { p.whileShown(p.show) })
 		p.show()
@@ -66,6 +66,6 @@ func (c *Console) draw(line string) {
 		return
 	}
 	line = fmt.Sprintf("%.79s", line)
-	fmt.Fprint(c.errOut, "\r"+strings.Repeat(" ", c.drawn)+"\r"+line)
+	_ = c.send(c.errOut, "\r"+strings.Repeat(" ", c.drawn)+"\r"+line)
 	c.drawn = utf8.RuneCountInString(line)
 }

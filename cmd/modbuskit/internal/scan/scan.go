@@ -3,9 +3,12 @@
 package scan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
@@ -18,41 +21,96 @@ import (
 
 // A Guess is what a unit probably is.
 type Guess struct {
-	Device string `json:"device"` // a driver's name, or "unknown"
-	Detail string `json:"detail"` // for people
+	Device string `json:"device"`          // a driver's name, or "unknown"
+	Detail string `json:"detail"`          // for people
+	Shared bool   `json:"shared,omitzero"` // several devices answer
 }
 
-// supplyGap is the silence without which some power supplies drop a request.
-const supplyGap = 50 * time.Millisecond
+const (
+	// supplyGap is the silence without which some power supplies drop a request.
+	supplyGap = 50 * time.Millisecond
+
+	// secondReplyWait is how long after one device another may still answer.
+	secondReplyWait = 150 * time.Millisecond
+)
 
 // Unit asks one unit for holding register 0. Even a refusal shows that it is
 // there. If thorough, a unit that stays silent is also asked for each device's
-// own registers, since no manual promises a refusal.
+// own registers, since no manual promises a refusal. The census must observe
+// t's link.
 //
 // A unit that is not there is no error. [modbus.ErrBadReply] means that something
-// garbled came, and any other error that the link has failed.
-func Unit(ctx context.Context, t modbus.Transport, unit uint8, thorough bool) (g Guess, found bool, err error) {
-	t = readonly.Wrap(t)
-	_, err = modbus.NewClient(t, unit, modbus.WithGap(supplyGap)).ReadHoldingRegisters(ctx, 0, 1)
-	switch found = err == nil || refused(err); {
-	case !found && !silent(err):
+// garbled came, whether or not it was found, and any other error that the link has failed.
+func Unit(ctx context.Context, t modbus.Transport, census *Census, unit uint8, thorough bool) (g Guess, found bool, err error) {
+	census.begin(unit)
+	line := &questioner{inner: readonly.Wrap(t), census: census}
+	_, err = modbus.NewClient(line, unit, modbus.WithGap(supplyGap)).ReadHoldingRegisters(ctx, 0, 1)
+	switch {
+	case err != nil && !refused(err) && !silent(err):
 		return Guess{}, false, err
-	case !found && !thorough:
+	case line.answered == nil && !thorough:
 		return Guess{}, false, nil
 	}
+	matches, err := recognise(ctx, line, unit, thorough)
+	if err != nil {
+		return Guess{}, false, err
+	}
+	g = Guess{Device: "unknown"}
+	if len(matches) > 0 {
+		g = matches[0]
+	} else if id, err := modbus.NewClient(line, unit).ReadDeviceID(ctx); err == nil {
+		g.Detail = strings.Join(strings.Fields(id.Vendor+" "+id.Product+" "+id.Revision), " ")
+	}
+	if line.answered == nil {
+		return Guess{}, false, cmp.Or(ctx.Err(), line.garbled)
+	}
+	if !census.foundSeveral() {
+		// A link listens only during a call, so ask once more.
+		again := *line.answered
+		again.Gap = secondReplyWait
+		_, _ = line.RoundTrip(ctx, again)
+	}
+	g.Shared = census.foundSeveral() || len(matches) > 1
+	return g, true, cmp.Or(ctx.Err(), line.garbled)
+}
+
+// A questioner notes how a unit has answered.
+type questioner struct {
+	inner  modbus.Transport
+	census *Census
+
+	answered *modbus.Request // the first that got a reply
+	garbled  error
+}
+
+func (q *questioner) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	q.census.expect(req)
+	resp, err := q.inner.RoundTrip(ctx, req)
+	switch {
+	case errors.Is(err, modbus.ErrBadReply) && req.Function.IsRead():
+		q.garbled = err
+	case err != nil || resp.Function.IsException() && len(resp.Data) > 0 && silent(modbus.Exception(resp.Data[0])):
+	case q.answered == nil:
+		req.Data = slices.Clone(req.Data)
+		q.answered = &req
+	}
+	return resp, err
+}
+
+// recognise returns the first of our devices that the unit is like, or all.
+func recognise(ctx context.Context, t modbus.Transport, unit uint8, all bool) (matches []Guess, err error) {
 	for _, r := range recognisers {
-		detail, err := r.recognise(ctx, t, unit)
-		switch {
+		switch detail, err := r.recognise(ctx, t, unit); {
 		case err == nil:
-			return Guess{r.device, detail}, true, nil
-		case errors.Is(err, errUnlike) || refused(err):
-			found = true
-		case silent(err) || errors.Is(err, modbus.ErrBadReply) || errors.Is(err, modbus.ErrInvalid):
+			if matches = append(matches, Guess{Device: r.device, Detail: detail}); !all {
+				return matches, nil
+			}
+		case errors.Is(err, errUnlike), refused(err), silent(err), errors.Is(err, modbus.ErrBadReply), errors.Is(err, modbus.ErrInvalid):
 		default:
-			return Guess{}, false, err
+			return nil, err
 		}
 	}
-	return Guess{Device: "unknown"}, found, nil
+	return matches, nil
 }
 
 // silent includes a gateway's word that nothing is behind it.

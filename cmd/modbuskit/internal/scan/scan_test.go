@@ -16,7 +16,7 @@ func answering(answer func(modbus.Request) (modbus.Response, error)) modbus.Tran
 
 func filledWith(b byte) modbus.Transport {
 	return answering(func(req modbus.Request) (modbus.Response, error) {
-		n := 2 * req.Data[3]
+		n := 2 * req.Data[len(req.Data)-1]
 		return modbus.Response{Function: req.Function, Data: append([]byte{n}, bytes.Repeat([]byte{b}, int(n))...)}, nil
 	})
 }
@@ -62,7 +62,7 @@ func TestUnit(t *testing.T) {
 		"mute radio, thorough":  {line: mute(t, sim.NewE90DTU(1)), thorough: true, want: "e90dtu"},
 		"mute probe":            {line: mute(t, sim.NewECTDS10(1)), want: "ectds10"},
 	} {
-		g, found, err := Unit(t.Context(), c.line, 1, c.thorough)
+		g, found, err := Unit(t.Context(), c.line, new(Census), 1, c.thorough)
 		if !errors.Is(err, c.err) || found != (c.want != "") || found && g.Device != c.want {
 			t.Errorf("%s: got %v, %v, %v", name, g, found, err)
 		}

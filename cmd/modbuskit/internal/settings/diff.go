@@ -34,12 +34,12 @@ func (changes Changes) Under(path string) []string {
 // Diff returns what differs between two structs. It is never nil.
 func Diff[C any](before, after C) (Changes, error) {
 	changes := Changes{}
-	old, wanted := reflect.ValueOf(before), reflect.ValueOf(after)
+	old, wanted := reflect.ValueOf(&before).Elem(), reflect.ValueOf(&after).Elem()
 	for _, at := range leaves(place{Type: old.Type()}) {
 		c := Change{Key: at.path}
 		var err error
-		if c.Old, err = marshal(old.FieldByIndex(at.field)); err == nil {
-			c.New, err = marshal(wanted.FieldByIndex(at.field))
+		if c.Old, err = show(old, at); err == nil {
+			c.New, err = show(wanted, at)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", at.path, err)
@@ -61,6 +61,9 @@ func Keys[C any]() []string {
 }
 
 func leaves(at place) []place {
+	if at.Type == unknownKeysType {
+		return nil
+	}
 	if !hasKeys(at.Type) {
 		return []place{at}
 	}
@@ -70,6 +73,13 @@ func leaves(at place) []place {
 		all = slices.Concat(all, leaves(inner))
 	}
 	return all
+}
+
+func show(target reflect.Value, at place) (json.RawMessage, error) {
+	if isUnknown(*unknownIn(target), at.path) {
+		return json.RawMessage(`"unknown"`), nil
+	}
+	return marshal(target.FieldByIndex(at.field))
 }
 
 func marshal(v reflect.Value) (json.RawMessage, error) {

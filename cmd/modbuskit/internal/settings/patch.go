@@ -12,10 +12,14 @@ import (
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/document"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // A Patch is new values for some fields of the struct C.
-type Patch[C any] struct{ assignments []assignment }
+type Patch[C any] struct {
+	assignments []assignment
+	unknown     modbus.UnknownKeys // what was so when its file was saved
+}
 
 type assignment struct {
 	key   string // such as "tuning.channel"
@@ -24,7 +28,14 @@ type assignment struct {
 }
 
 // Apply sets the fields of c that p names.
-func (p Patch[C]) Apply(c *C) { assign(reflect.ValueOf(c).Elem(), p.assignments) }
+func (p Patch[C]) Apply(c *C) {
+	target := reflect.ValueOf(c).Elem()
+	assign(target, p.assignments)
+	list := unknownIn(target)
+	for _, key := range p.Keys() {
+		*list = relist(*list, p.unknown, key)
+	}
+}
 
 // Keys returns the keys that p names.
 func (p Patch[C]) Keys() []string {
@@ -37,7 +48,8 @@ func (p Patch[C]) Keys() []string {
 
 // Without returns p less the given keys.
 func (p Patch[C]) Without(keys ...string) Patch[C] {
-	return Patch[C]{slices.DeleteFunc(slices.Clone(p.assignments), func(a assignment) bool { return slices.Contains(keys, a.key) })}
+	p.assignments = slices.DeleteFunc(slices.Clone(p.assignments), func(a assignment) bool { return slices.Contains(keys, a.key) })
+	return p
 }
 
 func assign(target reflect.Value, assignments []assignment) {
@@ -97,7 +109,15 @@ func compile[C any](root document.Node, hasLines bool) (Patch[C], error) {
 	if len(c.errs) > 0 {
 		return Patch[C]{}, errors.Join(c.errs...)
 	}
-	return Patch[C]{assignments}, nil
+	var p Patch[C]
+	for _, a := range assignments {
+		if list, isList := a.value.Interface().(modbus.UnknownKeys); isList {
+			p.unknown = list
+		} else {
+			p.assignments = append(p.assignments, a)
+		}
+	}
+	return p, nil
 }
 
 // A compiler turns a document into assignments, and collects its mistakes.

@@ -83,8 +83,7 @@ func setNumber(v reflect.Value, text, key string) error {
 // parseChannel reads a radio's channel, or its frequency.
 func parseChannel(text string) (e90dtu.Channel, error) {
 	if !strings.Contains(strings.ToLower(value.Plain(text)), "hz") {
-		n, err := value.Integer(text, math.MinInt32, math.MaxInt32)
-		return e90dtu.Channel(n), err
+		return value.Integer[e90dtu.Channel](text, math.MinInt32, math.MaxInt32)
 	}
 	frequency, err := value.Number(text, value.Megahertz)
 	if err != nil {

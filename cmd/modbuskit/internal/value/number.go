@@ -5,7 +5,7 @@ package value
 import (
 	"errors"
 	"fmt"
-	"math"
+	"math/big"
 	"regexp"
 	"strconv"
 	"strings"
@@ -113,35 +113,34 @@ func pointed(digits string, noThousandths bool) (string, error) {
 	return plain, nil
 }
 
+// A Whole is an integer type.
+type Whole interface {
+	~int | ~int8 | ~int16 | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
+}
+
+// wholePattern leaves out "1,0", which is more likely two values, and "1E3",
+// which is more likely hexadecimal.
+var wholePattern = regexp.MustCompile(`^([+-]?[0-9]+)(\.0+)?$`)
+
 // Integer reads a whole number from least to most, in decimal or after "0x".
-func Integer(text string, least, most int64) (int64, error) {
-	var n float64 // exact far beyond the 32 bits that any caller needs
-	whole := true
+func Integer[I Whole](text string, least, most I) (I, error) {
+	n := new(big.Int)
 	if digits, hex := strings.CutPrefix(tidy(text), "0x"); hex {
-		u, err := strconv.ParseUint(digits, 16, 48)
+		u, err := strconv.ParseUint(digits, 16, 64)
 		if err != nil {
 			return 0, fmt.Errorf("%s is not a hexadecimal number from %d to %d", Quote(text), max(least, 0), most)
 		}
-		n = float64(u)
-	} else {
-		var err error
-		if n, err = number(text, Unit{}, true); err != nil {
-			return 0, err
-		}
-		// "1,0" is more likely two values, and "1E3" hexadecimal.
-		whole = n == math.Trunc(n) && !strings.ContainsAny(tidy(text), ",e")
+		return within(text, n.SetUint64(u), least, most)
 	}
-	return within(text, n, whole, least, most)
-}
-
-func within(text string, n float64, whole bool, least, most int64) (int64, error) {
-	switch {
-	case !whole:
-		return 0, fmt.Errorf("%s is not a whole number", Quote(text))
-	case n < float64(least) || n > float64(most):
-		return 0, fmt.Errorf("%s is outside %d to %d", Quote(text), least, most)
+	if _, err := number(text, Unit{}, true); err != nil {
+		return 0, err
 	}
-	return int64(n), nil
+	parts := wholePattern.FindStringSubmatch(tidy(text))
+	if parts == nil {
+		return 0, notWhole(text)
+	}
+	n.SetString(parts[1], 10)
+	return within(text, n, least, most)
 }
 
 // Count reads a whole number of unit, such as "9600", "19200bps" or "9.6 kbit/s".
@@ -150,11 +149,28 @@ func Count(text string, unit Unit, least, most int64) (int64, error) {
 	if parts == nil || parts[4] == "" || strings.HasPrefix(tidy(text), "0x") {
 		return Integer(text, least, most)
 	}
-	n, err := number(text, unit, unit.powers[parts[4]] == 0)
+	x, err := number(text, unit, unit.powers[parts[4]] == 0)
 	if err != nil {
 		return 0, err
 	}
-	return within(text, n, n == math.Trunc(n), least, most)
+	n, accuracy := big.NewFloat(x).Int(nil)
+	if accuracy != big.Exact {
+		return 0, notWhole(text)
+	}
+	return within(text, n, least, most)
+}
+
+func notWhole(text string) error { return fmt.Errorf("%s is not a whole number", Quote(text)) }
+
+func within[I Whole](text string, n *big.Int, least, most I) (I, error) {
+	i := I(n.Int64())
+	if n.IsUint64() {
+		i = I(n.Uint64())
+	}
+	if fits := fmt.Sprintf("%d", i) == n.String(); !fits || i < least || i > most {
+		return 0, fmt.Errorf("%s is outside %d to %d", Quote(text), least, most)
+	}
+	return i, nil
 }
 
 // Quote returns text in quotes for a message, cut short if it is long.

@@ -46,7 +46,7 @@ func TestNumber(t *testing.T) {
 }
 
 func TestInteger(t *testing.T) {
-	check(t, func(text string) (int64, error) { return Integer(text, -5, 65535) },
+	check(t, func(text string) (int64, error) { return Integer[int64](text, -5, 65535) },
 		map[string]int64{"23": 23, "023": 23, "23.0": 23, "0x1F": 31, "0XFE": 254, "-5": -5, "65535": 65535},
 		map[string]string{
 			"65536": "outside -5 to 65535", "-6": "outside", "0x10000": "outside", "0xG": "hexadecimal", "2.5": "whole",
@@ -108,7 +108,7 @@ func FuzzValues(f *testing.F) {
 				t.Errorf("Number(%q) = %v", text, got)
 			}
 		}
-		if got, err := Integer(text, -100, 70000); err == nil {
+		if got, err := Integer[int64](text, -100, 70000); err == nil {
 			want, err := strconv.ParseInt(text, 10, 64)
 			if got < -100 || got > 70000 || err == nil && got != want {
 				t.Errorf("Integer(%q) = %v", text, got)

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport"
+)
+
+// A history is what has happened on the link. The exit status and the hints go
+// by it, so that they deny no write, and blame nothing that was seen to work.
+type history struct {
+	writes     atomic.Int32 // that are under way, or may have been obeyed
+	answered   [256]atomic.Bool
+	lastFailed atomic.Bool // the latest request got no sound reply
+}
+
+func (h *history) mayHaveWritten() bool { return h.writes.Load() > 0 }
+
+func (h *history) statusIfCutShort() int {
+	if h.mayHaveWritten() {
+		return exitUncertain
+	}
+	return exitInterrupted
+}
+
+// A line is a link that keeps a history.
+type line struct {
+	*transport.Link
+	history *history
+}
+
+func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	isWrite := !req.Function.IsRead() && !req.ReadOnly
+	if isWrite {
+		l.history.writes.Add(1)
+	}
+	resp, err := l.Link.RoundTrip(ctx, req)
+	if isWrite && (resp.Function.IsException() || err != nil && !errors.Is(err, modbus.ErrOutcomeUnknown)) {
+		l.history.writes.Add(-1)
+	}
+	failed := err != nil || resp.Function.IsException() && len(resp.Data) > 0 && isSilence(modbus.Exception(resp.Data[0]))
+	if l.history.lastFailed.Store(failed); !failed {
+		l.history.answered[req.Unit].Store(true)
+	}
+	return resp, err
+}
+
+// isSilence includes a gateway's word that nothing behind it has answered.
+func isSilence(err error) bool {
+	return errors.Is(err, modbus.ErrTimeout) || errors.Is(err, modbus.ExceptionGatewayNoPath) || errors.Is(err, modbus.ExceptionGatewayNoReply)
+}

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/psu"
+)
+
+// checkModel refuses a named model if the supply says that it is another. d
+// must have been told no model.
+func checkModel(ctx context.Context, d supply, named psu.Model) error {
+	info, err := d.ReadInfo(ctx)
+	switch {
+	case errors.Is(err, modbus.ExceptionIllegalAddress): // it has no code to go by
+	case err != nil:
+		return err
+	case info.Model == "" || info.Model == named.Name:
+	case info.Model == psu.SK60.Name && named == psu.SK150: // they can share a code
+	default:
+		return refusef("--model is %v, but the supply at unit %d reports that it is an %s: leave out --model, or check --unit", named, d.Unit(), info.Model)
+	}
+	return nil
+}
+
+// lacking gives a reason for each key whose feature the model does not have.
+func lacking(m psu.Model, has map[string]bool) map[string]string {
+	reasons := map[string]string{}
+	for key, present := range has {
+		if !present {
+			reasons[key] = fmt.Sprintf("the %v has no such setting", m)
+		}
+	}
+	return reasons
+}
+
+func unfitConfig(d supply, ctx context.Context, held, wanted psu.Config) (map[string]string, error) {
+	m, err := d.ReadModel(ctx)
+	reasons := lacking(m, map[string]bool{
+		"mppt_on": m.HasMPPT, "mppt_ratio": m.HasMPPT, "full_battery_current_a": m.HasFullBatteryCutoff,
+		"constant_power_on": m.HasConstantPower, "constant_power_w": m.HasConstantPower,
+	})
+	const absent = "the supply that the file came from has none"
+	if m.HasMPPT && wanted.MPPTRatio == 0 {
+		reasons["mppt_ratio"] = absent
+	}
+	if held.Buzzer == psu.BuzzerAbsent {
+		reasons["buzzer"] = "none is fitted"
+	} else if wanted.Buzzer == psu.BuzzerAbsent {
+		reasons["buzzer"] = absent
+	}
+	if m.HasConstantPower && !wanted.ConstantPowerOn && wanted.ConstantPower > m.MaxPower {
+		reasons["constant_power_w"] = fmt.Sprintf("it is not in use, and the %v ends at %v", m, m.MaxPower)
+	}
+	return reasons, err
+}
+
+// unfitLimits skips no limit that the model has: one out of its range must fail.
+func unfitLimits[C psu.Limits | psu.Group](d supply, ctx context.Context, _, _ C) (map[string]string, error) {
+	m, err := d.ReadModel(ctx)
+	return lacking(m, map[string]bool{"probe_temperature_c": m.HasProbeLimit, "limits.probe_temperature_c": m.HasProbeLimit}), err
+}
