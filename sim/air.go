@@ -12,6 +12,7 @@ type Air struct {
 	mu      sync.Mutex
 	radios  []*E90DTU
 	blocked bool
+	lose    func() bool
 }
 
 // NewAir puts the radios within range of each other. A radio belongs to one Air.
@@ -28,6 +29,15 @@ func (a *Air) SetBlocked(blocked bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.blocked = blocked
+}
+
+// SetLoss makes the air ask lose about each packet, requests and replies alike,
+// one at a time. A packet that it returns true for reaches nobody. lose may
+// power radios off and on, and must not use a. Nil loses none.
+func (a *Air) SetLoss(lose func() bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.lose = lose
 }
 
 // An airSignal is what a receiver must share with the sender.
@@ -55,10 +65,10 @@ func (p airPacket) isAnswer() bool { return p.asker != nil && p.asker != p.sende
 
 func (a *Air) deliver(p airPacket) {
 	a.mu.Lock()
-	blocked := a.blocked
+	lost := a.lose != nil && a.lose() || a.blocked
 	a.mu.Unlock()
 	for _, r := range a.radios {
-		if !blocked && r != p.sender && (!p.isAnswer() || r == p.asker) {
+		if !lost && r != p.sender && (!p.isAnswer() || r == p.asker) {
 			r.hear(p)
 		}
 	}

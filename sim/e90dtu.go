@@ -34,7 +34,8 @@ const (
 // E90DTU simulates an Ebyte E90-DTU(400SL30L) LoRa radio. Put its serial port
 // on a [Bus], and its antenna in an [Air].
 type E90DTU struct {
-	strictReads, silentRestart bool
+	strictReads, silentHoles    bool
+	readsRunning, silentRestart bool
 
 	mu       sync.Mutex
 	deferred []func() // calls into a bus, made once mu is released
@@ -102,9 +103,20 @@ func E90DTURegisters(addr uint16, values ...uint16) E90DTUOption {
 }
 
 // E90DTUStrictReads makes the radio refuse a read that spans a hole in its
-// register map. Without it such holes read as zero. Which of the two a real
-// radio does is not known.
+// register map. Without it such holes read as zero. What a real radio does
+// is not known.
 func E90DTUStrictReads() E90DTUOption { return func(r *E90DTU) { r.strictReads = true } }
+
+// E90DTUSilentHoles makes the radio ignore a read that spans a hole in its
+// register map.
+func E90DTUSilentHoles() E90DTUOption {
+	return func(r *E90DTU) { r.strictReads, r.silentHoles = true, true }
+}
+
+// E90DTUReadsRunning makes a remote read back the settings that it runs on.
+// Without it, it reads back those that it has stored. Which of the two a real
+// radio does is not known.
+func E90DTUReadsRunning() E90DTUOption { return func(r *E90DTU) { r.readsRunning = true } }
 
 // E90DTUSilentRestart makes the radio restart before it has answered the
 // reboot or factory reset command, as a real one may.

@@ -195,6 +195,9 @@ func (r *E90DTU) cell(table modbus.Function, addr uint16) (uint16, bool) {
 		return r.lastStrength, true
 	}
 	v, ok := r.stored[addr]
+	if r.readsRunning && r.mode == E90DTURemote {
+		v = r.running[addr]
+	}
 	return v, ok
 }
 

@@ -3,6 +3,7 @@ package sim
 import (
 	"bytes"
 	"encoding/binary"
+	"sync/atomic"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -36,9 +37,22 @@ func (r *E90DTU) receive(p packet) {
 		case !p.atBaud(r.running.baud()):
 		case r.mode == E90DTUHost && !p.line.ascii && r.serve(p.data, r.running[e90dtuUnit], answer):
 		default:
-			r.forward(airPacket{data: p.data, asker: r, reply: p.reply})
+			r.forward(airPacket{data: p.data, asker: r, reply: r.wayBack(p)})
 		}
 	})
+}
+
+// wayBack returns where the answers to p go. Its sender takes only the first,
+// so those from further remotes come out as bytes that nobody asked for.
+func (r *E90DTU) wayBack(p packet) func([]byte) {
+	var answered atomic.Bool
+	return func(data []byte) {
+		if answered.Swap(true) {
+			r.locked(func() { r.emit(data) })
+			return
+		}
+		p.reply(data)
+	}
 }
 
 // serve answers data if it is a request to unit.
@@ -47,12 +61,13 @@ func (r *E90DTU) serve(data []byte, unit uint16, answer func([]byte)) bool {
 	if !ok || uint16(m.Unit) != unit {
 		return false
 	}
-	restart := false
+	restart, ignored := false, false
 	resp := pdu.Serve(m.Function, m.Data, func(op pdu.Op) (values []uint16, refusal modbus.Exception) {
 		values, restart, refusal = r.handle(op)
+		ignored = r.silentHoles && op.Function.IsRead() && refusal != 0
 		return values, refusal
 	})
-	if !restart || !r.silentRestart {
+	if !ignored && (!restart || !r.silentRestart) {
 		answer(frame.RTU.Append(nil, frame.Message{Unit: m.Unit, Function: resp.Function, Data: resp.Data}))
 	}
 	if restart {
