@@ -1,11 +1,15 @@
 package e90dtu
 
 import (
+	"cmp"
 	"context"
+	"maps"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Config is the radio's settings, apart from its unit and serial format. A
@@ -26,13 +30,16 @@ type Config struct {
 
 	Polling Polling     `json:"polling"`
 	Alarms  AlarmConfig `json:"alarms"`
+
+	// Unknown lists the settings that the radio holds no known value for.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
-// MarshalJSON writes durations as text.
-func (c Config) MarshalJSON() ([]byte, error) { return textjson.Marshal(c) }
+// MarshalJSON writes durations as text, and leaves out what is unknown.
+func (c Config) MarshalJSON() ([]byte, error) { return configTable.Marshal(c) }
 
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
-func (c *Config) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, c) }
+func (c *Config) UnmarshalJSON(data []byte) error { return configTable.Unmarshal(data, c) }
 
 // Sensor is how a remote treats the devices on its serial port. The two times
 // are 0 to 65.535 s, and count in low-power mode only.
@@ -54,10 +61,10 @@ func (s *Sensor) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(da
 
 // ReadConfig reads all stored settings, which a remote that has not restarted
 // may not be running on yet. It takes one request for a coil and 4 for the
-// holding registers, or 10 from a radio that refuses reads across the holes in
+// holding registers, or 10 from a radio that allows no reads across the holes in
 // its map. A [Path] with short packets splits them further.
 func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
-	c, _, err := d.readConfig(ctx)
+	c, err := d.readConfig(ctx, regmap.Image{}, nil)
 	return c, d.base.Wrap("read config", err)
 }
 
@@ -68,22 +75,14 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 //
 // A host applies the changes at once, and a remote after [Device.Reboot]. A
 // change to Tuning cuts this radio off from the other end: see [Device.Retune].
+// Fixed-point mode would silence a remote, and is refused over the air.
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
 	return d.base.Exclusive(ctx, "update config", func(ctx context.Context) error {
 		plan, err := d.planConfig(ctx, edit)
 		if err != nil {
 			return err
 		}
-		var progress regmap.Progress
-		for _, w := range plan.writes {
-			if err := d.write(ctx, &progress, w); err != nil {
-				return err
-			}
-		}
-		if on := plan.after.OutputAtPowerOn; on != plan.before.OutputAtPowerOn {
-			return progress.Step("output_at_power_on", d.base.Client.WriteCoil(ctx, addrOutputPowerOn, on))
-		}
-		return nil
+		return d.carryOut(ctx, plan)
 	})
 }
 
@@ -94,22 +93,36 @@ func (d *Device) CheckConfig(ctx context.Context, edit func(*Config) error) (Con
 	return plan.after, d.base.Wrap("check config", err)
 }
 
-func (d *Device) readConfig(ctx context.Context) (Config, regmap.Image, error) {
-	image, err := d.readBlocks(ctx, radioBlock, featureBlock)
-	if err != nil {
-		return Config{}, nil, err
+// ChangeConfig is [Device.UpdateConfig] without the reads, which saves five
+// requests on the air. from is the settings as they have just been read, and it
+// writes those that differ in to.
+func (d *Device) ChangeConfig(ctx context.Context, from, to Config) error {
+	return d.base.Exclusive(ctx, "change config", func(ctx context.Context) error {
+		writes, err := configTable.Changes(from, to)
+		if err := cmp.Or(err, d.checkChange(from, to, d.site.hostImage())); err != nil {
+			return err
+		}
+		return d.carryOut(ctx, configPlan{before: from, after: to, writes: writes})
+	})
+}
+
+// readConfig fills image, where newer takes the place of what the radio says.
+func (d *Device) readConfig(ctx context.Context, image, newer regmap.Image) (Config, error) {
+	if err := d.readBlocks(ctx, image, radioBlock, featureBlock); err != nil {
+		return Config{}, err
 	}
 	if err := image.Read(ctx, d.base.Client, pollTableSpans...); err != nil {
-		return Config{}, nil, err
+		return Config{}, err
 	}
+	maps.Copy(image, newer)
 	c, err := configTable.Decode(image)
 	if err != nil {
-		return Config{}, nil, err
+		return Config{}, err
 	}
 	if c.OutputAtPowerOn, err = readBit(ctx, d.base.Client.ReadCoils, addrOutputPowerOn); err != nil {
-		return Config{}, nil, err
+		return Config{}, err
 	}
-	return c, image, nil
+	return c, nil
 }
 
 // A configPlan is the register writes that an edit calls for, and what they
@@ -120,7 +133,12 @@ type configPlan struct {
 }
 
 func (d *Device) planConfig(ctx context.Context, edit func(*Config) error) (configPlan, error) {
-	before, image, err := d.readConfig(ctx)
+	var unapplied regmap.Image // which a remote may not read back until it restarts
+	if p := d.route(); p != nil {
+		unapplied = p.unapplied()
+	}
+	image := regmap.Image{}
+	before, err := d.readConfig(ctx, image, unapplied)
 	if err != nil {
 		return configPlan{}, err
 	}
@@ -136,12 +154,43 @@ func (d *Device) planConfig(ctx context.Context, edit func(*Config) error) (conf
 		image.Put(w.Addr, w.Regs)
 	}
 	after, err := configTable.Decode(image)
-	if err == nil {
-		err = checkAlarmWakes(before, after)
-	}
-	if err != nil {
+	if err := cmp.Or(err, d.checkChange(before, after, image)); err != nil {
 		return configPlan{}, err
 	}
 	after.OutputAtPowerOn = edited.OutputAtPowerOn
 	return configPlan{before: before, after: after, writes: writes}, nil
+}
+
+// checkChange refuses settings that are sound one by one, and do not work
+// together or on this radio. What the radio holds already is not judged.
+func (d *Device) checkChange(before, after Config, image regmap.Image) error {
+	// In configuration mode a radio answers as unit 1, whatever role it shows.
+	role, err := regRole.From(image)
+	overTheAir := d.route() != nil || err == nil && role == RoleRemote && d.Unit() != 1
+	if overTheAir && after.SendMode == SendFixedPoint && before.SendMode != SendFixedPoint {
+		return errs.Invalidf("send_mode: fixed-point would strand the remote, since replies come back only from a transparent one")
+	}
+	length := after.Tuning.PacketLength
+	for i, e := range after.Polling.Entries {
+		if e == before.Polling.Entries[i] && length == before.Tuning.PacketLength {
+			continue
+		}
+		if err := checkFit(cmp.Or(length, longestPacket), e); err != nil {
+			return err
+		}
+	}
+	return checkAlarmWakes(before, after)
+}
+
+func (d *Device) carryOut(ctx context.Context, plan configPlan) error {
+	var progress regmap.Progress
+	for _, w := range plan.writes {
+		if err := d.write(ctx, &progress, w); err != nil {
+			return err
+		}
+	}
+	if on := plan.after.OutputAtPowerOn; on != plan.before.OutputAtPowerOn {
+		return progress.Step("output_at_power_on", d.base.Client.WriteCoil(ctx, addrOutputPowerOn, on))
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"iter"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -27,6 +28,14 @@ func (t *Target) prefix() []byte {
 		return nil
 	}
 	return []byte{byte(t.Address >> 8), byte(t.Address), byte(t.Channel)}
+}
+
+// at returns t with another address, or nil for a nil t.
+func (t *Target) at(address uint16) *Target {
+	if t == nil {
+		return nil
+	}
+	return &Target{Address: address, Channel: t.Channel}
 }
 
 func (t *Target) check() error {
@@ -71,8 +80,8 @@ func (d *Device) send(ctx context.Context, to *Target, payload []byte) error {
 	if err := cmp.Or(to.check(), checkPayload(data, len(payload), longestPacket, d.Unit())); err != nil {
 		return err
 	}
-	image, err := d.readBlocks(ctx, radioBlock)
-	if err != nil {
+	image := regmap.Image{}
+	if err := d.readBlocks(ctx, image, radioBlock); err != nil {
 		return err
 	}
 	role, roleErr := regRole.From(image)

@@ -2,8 +2,6 @@ package e90dtu
 
 import (
 	"context"
-	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
@@ -13,12 +11,13 @@ import (
 
 // A Device is one radio: a host on a link, or a remote on a [Path]. It borrows
 // its transport, owns no goroutine, and is safe for concurrent use.
+//
+// A host's Device holds what is known of its remotes, for all its paths. Make
+// one for each host, and keep it.
 type Device struct {
-	base driver.Base
-
-	// refusesHoles is set once the radio has refused a read across a hole in
-	// its register map.
-	refusesHoles atomic.Bool
+	base  driver.Base
+	holes *holes
+	site  *site
 }
 
 // An Option configures a [Device].
@@ -38,7 +37,10 @@ func New(t modbus.Transport, unit uint8, opts ...Option) *Device {
 	for _, opt := range opts {
 		opt(&o)
 	}
-	return &Device{base: driver.New("e90dtu", t, unit, modbus.WithTimeout(o.timeout))}
+	site := newSite()
+	d := &Device{base: driver.New("e90dtu", site.following(t), unit, modbus.WithTimeout(o.timeout)), holes: new(holes), site: site}
+	d.base.Transport = t // for events, raw bytes and paths
+	return d
 }
 
 // Unit returns the unit that d talks to.
@@ -54,31 +56,11 @@ func set[V any](ctx context.Context, d *Device, op string, r regmap.Register[V],
 	return d.base.Exclusive(ctx, op, func(ctx context.Context) error { return r.Write(ctx, d.base.Client, v) })
 }
 
-// readBlocks reads the wanted registers of each block in one request, holes
-// included, or run by run from a radio that refuses that.
-func (d *Device) readBlocks(ctx context.Context, blocks ...block) (regmap.Image, error) {
-	image := regmap.Image{}
-	for _, runs := range blocks {
-		if !d.refusesHoles.Load() {
-			err := image.Read(ctx, d.base.Client, runs.whole())
-			if err == nil {
-				continue
-			}
-			if !isRefusal(err) {
-				return nil, err
-			}
-		}
-		if err := image.Read(ctx, d.base.Client, runs...); err != nil {
-			return nil, err
-		}
-		d.refusesHoles.Store(true)
+// route returns the path whose remote d is, or nil. A type that embeds a Path
+// counts as that path.
+func (d *Device) route() *Path {
+	if t, ok := d.base.Transport.(interface{ self() *Path }); ok && t.self().unit == d.Unit() {
+		return t.self()
 	}
-	return image, nil
-}
-
-// isRefusal reports whether err is one of the radio's own four exceptions, and
-// not a gateway's.
-func isRefusal(err error) bool {
-	var e modbus.Exception
-	return errors.As(err, &e) && e <= modbus.ExceptionDeviceFailure
+	return nil
 }

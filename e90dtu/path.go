@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"sync"
+	"maps"
+	"slices"
+	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/internal/pdu"
+	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -30,21 +34,33 @@ var errTooLong = errors.New("too long for the radio's packet")
 //   - a write that does not fit in a packet;
 //   - a request to the host's unit, or to the remote's for a register that a
 //     radio lacks, since no device behind them can have those units;
-//   - a request whose reply would look like one to the remote's polling.
+//   - a request whose reply would look like one to a known remote's polling.
 //
-// A path follows changes to the remote's polling, wake-up times and baud rate
-// that are made through it. After any other change, make a new one.
+// Two replies to one request mean that two remotes have a device at that unit.
+// That is reported as a clash, with [modbus.ErrBadReply].
+//
+// The paths of one host's [Device] follow the retunes and the changes that are
+// made through it, or through any of them.
 type Path struct {
 	link   modbus.Transport
-	remote *Device
+	unit   uint8   // the remote's
+	remote *Device // its driver
 
-	mu       sync.Mutex
-	settings PathSettings // replaced, never changed through its pointers
-	polling  pollWatch
+	site *site
+	far  *remote
+
+	// A path from NewPath has no host, and given holds all that it knows of one.
+	host    *Device
+	given   PathSettings
+	options pathOptions
+	invalid error // what is wrong with the arguments, if anything
+	lazy    bool  // it is from Device.Path
+	retunes int   // the site's count when the path was made
 }
 
 // NewPath returns the path through the host on t, from known settings. It does
-// no I/O; [Device.PathTo] asks the radios.
+// no I/O, and shares what it learns with no other path. [Device.Path] and
+// [Device.PathTo] ask the radios.
 func NewPath(t modbus.Transport, s PathSettings) (*Path, error) {
 	s = s.clone()
 	s.HostBaud, s.RemoteBaud = cmp.Or(s.HostBaud, factoryBaud), cmp.Or(s.RemoteBaud, factoryBaud)
@@ -56,59 +72,151 @@ func NewPath(t modbus.Transport, s PathSettings) (*Path, error) {
 	if err != nil {
 		return nil, &modbus.OpError{Device: "e90dtu", Unit: s.HostUnit, Op: "new path", Err: err}
 	}
-	return newPath(t, s), nil
+	p := newPath(t, newSite(), s)
+	r := p.far
+	r.surveyed, r.wakeUp, r.sensorTimeout, r.baud = true, s.EarlyWakeUp, s.SensorTimeout, s.RemoteBaud
+	r.polling = polling{polled: s.Polled, pollable: s.Polled, pollGiven: true}
+	return p, nil
 }
 
-func newPath(t modbus.Transport, s PathSettings) *Path {
-	p := &Path{link: t, settings: s}
-	p.remote = New(p, s.RemoteUnit)
+func newPath(t modbus.Transport, s *site, given PathSettings) *Path {
+	p := &Path{link: t, unit: given.RemoteUnit, site: s, given: given}
+	s.do(func() { p.far, p.retunes = s.remote(p.unit), s.retunes })
+	p.remote = p.remoteOn(p)
 	return p
 }
+
+// remoteOn returns a driver for the remote that sends through t.
+func (p *Path) remoteOn(t modbus.Transport) *Device {
+	d := New(t, p.unit)
+	d.holes = &p.far.holes
+	return d
+}
+
+func (p *Path) self() *Path { return p }
 
 // Remote returns the driver for the remote radio itself.
 func (p *Path) Remote() *Device { return p.remote }
 
-// Settings returns a copy of what p works from.
-func (p *Path) Settings() PathSettings {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.settings.clone()
+// Settings returns a copy of what p works from. It does no I/O, so a path from
+// [Device.Path] knows little until it has been used.
+func (p *Path) Settings() PathSettings { return locked(p.site, p.settings) }
+
+// settings needs the site's lock.
+func (p *Path) settings() PathSettings {
+	s, r := p.given.clone(), p.far
+	if p.host != nil && p.site.hostBaud != 0 {
+		s = s.tuned(p.site.host.tuning)
+		s.HostBaud, s.Target = p.site.hostBaud, p.target()
+	}
+	s.RemoteBaud, s.EarlyWakeUp, s.SensorTimeout = cmp.Or(r.baud, factoryBaud), r.earlyWakeUp(), r.sensorTimeout
+	if !r.surveyed {
+		s.EarlyWakeUp = max(s.EarlyWakeUp, p.options.margin)
+	}
+	s.Polled, s.PolledByOthers = slices.Clone(r.pollable), p.polledByOthers()
+	return s
 }
 
-func (p *Path) use(s PathSettings) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.settings = s
+// polledByOthers needs the site's lock.
+func (p *Path) polledByOthers() []PollEntry {
+	entries := slices.Clone(p.given.PolledByOthers)
+	for _, other := range p.site.others(p.far) {
+		entries = union(entries, other.pollable...)
+	}
+	return entries
+}
+
+// unapplied returns what the remote has confirmed since it last restarted.
+func (p *Path) unapplied() regmap.Image {
+	return locked(p.site, func() regmap.Image {
+		image := maps.Clone(p.far.written)
+		maps.DeleteFunc(image, func(addr, _ uint16) bool { return p.far.unsure[addr] })
+		return image
+	})
 }
 
 // RoundTrip implements [modbus.Transport].
 func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	if err := cmp.Or(p.invalid, p.given.checkRequest(req)); err != nil {
+		return modbus.Response{}, err
+	}
+	ticket := p.far.order.Join(ctx)
+	defer ticket.Leave()
+	if err := p.prepare(ctx, req); err != nil {
+		return modbus.Response{}, err
+	}
 	s := p.Settings()
 	if err := s.checkRequest(req); err != nil {
 		return modbus.Response{}, err
 	}
-	if req.Unit == s.RemoteUnit {
-		return p.askRemote(ctx, s, req)
+	send := func() (modbus.Response, error) { return p.sendInOrder(ctx, ticket, s, req) }
+	if req.Broadcast || p.radioAt(req, s.Target) != nil {
+		return send()
 	}
-	s, err := p.withCurrentPolling(ctx)
-	if err != nil {
-		return modbus.Response{}, err
-	}
-	return p.carry(ctx, s, req)
+	return p.askDevice(ctx, s, req, send)
 }
 
-func (p *Path) askRemote(ctx context.Context, s PathSettings, req modbus.Request) (modbus.Response, error) {
+// sendInOrder sends req, unless it would undo a write that has passed it.
+func (p *Path) sendInOrder(ctx context.Context, ticket *queue.Ticket, s PathSettings, req modbus.Request) (modbus.Response, error) {
+	if err := ticket.Admit(req); err != nil {
+		return modbus.Response{}, errs.NotSent(err)
+	}
+	ctx = ticket.Context(ctx)
+	radio := p.radioAt(req, s.Target)
+	if radio == nil {
+		return p.carry(ctx, s, req)
+	}
+	if radio == p.far && locked(p.site, p.mustLocate) {
+		s.Target = s.Target.at(BroadcastAddress)
+	}
+	return p.askRadio(ctx, radio, s, req)
+}
+
+// radioAt returns the remote that req is for, or nil if it is for a device.
+func (p *Path) radioAt(req modbus.Request, to *Target) *remote {
+	if req.Unit == p.unit {
+		return p.far
+	}
+	return locked(p.site, func() *remote {
+		if other := p.site.remotes[req.Unit]; other != nil && other.surveyed && other.hears(to) {
+			return other
+		}
+		return nil
+	})
+}
+
+// askRadio carries a request to the remote r, and takes note of what it shows.
+func (p *Path) askRadio(ctx context.Context, r *remote, s PathSettings, req modbus.Request) (modbus.Response, error) {
 	// From its second byte an alarm can pass for the remote's reply, unless the
 	// link knows it for what it is.
-	if stop, err := modbus.Notify(p.link, matchAlarm, func([]byte, error) {}); err == nil {
-		defer stop()
+	defer p.reserve(matchAlarm)()
+
+	if op, _ := pdu.Parse(req.Function, req.Data); op.Addr == addrReboot && !req.Function.IsRead() {
+		p.site.do(func() { r.restarting++ })
+		defer p.site.do(func() { r.restarting-- })
 	}
+	restarts, start := locked(p.site, func() int { return r.restarts }), time.Now()
 	resp, err := p.carry(ctx, s, req)
-	p.follow(req, err == nil && resp.Function == req.Function)
+	took := time.Since(start)
+
+	p.site.mu.Lock()
+	defer p.site.mu.Unlock()
+	if a, ok := accessOf(req, resp, err); ok {
+		r.follow(a, restarts)
+	}
+	if !wasAnswered(resp, err) || restarts != r.restarts {
+		return resp, err
+	}
+	if s.Target != nil {
+		r.answeredAt(s.Target.Address)
+	}
+	if size := replySize(req, s.PacketLength); s.LowPower && size <= s.PacketLength {
+		r.noteTrip(trip{took: took, unexplained: took - s.WORPeriod - s.travel(frame.RTU.Size(len(req.Data))+size)})
+	}
 	return resp, err
 }
 
-func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (modbus.Response, error) {
+func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (resp modbus.Response, err error) {
 	parts, err := split(req, s.PacketLength)
 	if err != nil {
 		return modbus.Response{}, err
@@ -118,6 +226,18 @@ func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (m
 			return modbus.Response{}, err
 		}
 	}
+	// The link may send reads of its own to the unit, and shuns the replies that a
+	// subscriber claims. A poll reply then cannot pass for the reply to one.
+	if entries := s.polledAt(req.Unit); len(entries) > 0 {
+		defer p.reserve(entries.matchValues)()
+	}
+	defer p.site.do(func() {
+		if isSilence(err) {
+			p.far.misses++
+		} else if err == nil && !req.Broadcast {
+			p.far.misses, p.far.recheckAt = 0, 0
+		}
+	})
 	send := func(part modbus.Request) (modbus.Response, error) { return p.link.RoundTrip(ctx, s.route(part)) }
 	if len(parts) == 1 {
 		return send(req)
@@ -125,58 +245,43 @@ func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (m
 	return join(parts, send)
 }
 
+// reserve has the link treat the frames that match recognises as events, until
+// stop is called.
+func (p *Path) reserve(match modbus.Matcher) (stop func()) {
+	stop, err := modbus.Notify(p.link, match, func([]byte, error) {})
+	if err != nil {
+		return func() {}
+	}
+	return stop
+}
+
 // Notify implements [modbus.EventSource], if the host's transport does. A
 // sleeping remote does not hear what its devices send unasked.
 func (p *Path) Notify(match modbus.Matcher, deliver func(frame []byte, err error)) (stop func(), err error) {
-	return modbus.Notify(p.link, match, deliver)
+	stopLink, err := modbus.Notify(p.link, match, deliver)
+	if err != nil {
+		return nil, err
+	}
+	forget := p.site.events.Add(match, deliver)
+	return func() {
+		stopLink()
+		forget()
+	}, nil
 }
 
 // WriteRaw implements [modbus.RawWriter], if the host's transport does. data
 // must fit in one packet, and comes out of the remote's serial port.
 func (p *Path) WriteRaw(ctx context.Context, data []byte) error {
+	if p.invalid != nil {
+		return p.invalid
+	}
+	if err := p.findWay(ctx); err != nil {
+		return unprepared(err)
+	}
 	s := p.Settings()
 	routed := append(s.Target.prefix(), data...)
 	if err := checkPayload(routed, len(data), s.PacketLength, s.HostUnit); err != nil {
 		return err
 	}
 	return modbus.WriteRaw(ctx, p.link, routed)
-}
-
-// route returns req as it goes to the host.
-func (s PathSettings) route(req modbus.Request) modbus.Request {
-	req.Prefix = append(s.Target.prefix(), req.Prefix...)
-	req.Timeout = s.timeout(req, len(req.Prefix)+frame.RTU.Size(len(req.Data))+replySize(req, s.PacketLength))
-	return req
-}
-
-func (s PathSettings) checkRequest(req modbus.Request) error {
-	const cure = "a device behind the radios needs a unit of its own"
-	op, refusal := pdu.Parse(req.Function, req.Data)
-	switch size := len(s.Target.prefix()) + len(req.Prefix) + frame.RTU.Size(len(req.Data)); {
-	case req.Timeout < 0:
-		return errs.Invalidf("timeout %v is negative", req.Timeout)
-	case req.Unit == s.HostUnit:
-		return errs.Invalidf("address clash: unit %d is the host radio; %s", req.Unit, cure)
-	case req.Unit == s.RemoteUnit && refusal == 0 && !inRegisterMap(op):
-		return errs.Invalidf("address clash: unit %d is the remote radio, which cannot %v at 0x%04X; %s", req.Unit, op.Function, op.Addr, cure)
-	case size > s.PacketLength && req.Function == modbus.FuncWriteRegisters && refusal == 0:
-		fit := (s.PacketLength - size + 2*int(op.Count)) / 2
-		return errs.Invalidf("a write of %d registers is %w of %d bytes, which holds 1 to %d", op.Count, errTooLong, s.PacketLength, fit)
-	case size > s.PacketLength:
-		return errs.Invalidf("a frame of %d bytes is %w of %d bytes", size, errTooLong, s.PacketLength)
-	}
-	return nil
-}
-
-func (s PathSettings) checkNotPolled(req modbus.Request) error {
-	if len(s.Polled) == 0 || req.Broadcast || req.Unit == s.RemoteUnit {
-		return nil
-	}
-	shape := shapeOf(append([]byte{req.Unit, byte(req.Function)}, req.Data...))
-	for _, e := range s.Polled {
-		if e.shape() == shape {
-			return errs.Invalidf("the remote polls [%v], whose reply could pass for this one's: ask for another quantity, or use the poll replies", e.Command)
-		}
-	}
-	return nil
 }

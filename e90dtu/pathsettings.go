@@ -11,7 +11,10 @@ import (
 	"github.com/modbuskit/modbuskit/internal/errs"
 )
 
-const longestPacket = 240
+const (
+	shortestPacket = 32
+	longestPacket  = 240
+)
 
 // PathSettings is what a [Path] knows about its two radios. [Path.Settings]
 // returns it, and [NewPath] makes the same path again without asking them.
@@ -36,6 +39,9 @@ type PathSettings struct {
 
 	// Polled is the entries that the remote is polling.
 	Polled []PollEntry `json:"polled,omitempty"`
+
+	// PolledByOthers is those of the host's other remotes, as far as known.
+	PolledByOthers []PollEntry `json:"polled_by_others,omitempty"`
 }
 
 // MarshalJSON writes durations as text.
@@ -49,7 +55,17 @@ func (s PathSettings) clone() PathSettings {
 		target := *s.Target
 		s.Target = &target
 	}
-	s.Polled = slices.Clone(s.Polled)
+	s.Polled, s.PolledByOthers = slices.Clone(s.Polled), slices.Clone(s.PolledByOthers)
+	return s
+}
+
+// tuned takes the most cautious value for what the host holds no known code for.
+func (s PathSettings) tuned(t Tuning) PathSettings {
+	s.Airspeed, s.LowPower = t.Airspeed, t.LowPower
+	s.PacketLength, s.WORPeriod = cmp.Or(t.PacketLength, shortestPacket), cmp.Or(t.WORPeriod, longestWOR)
+	if _, known := exchangeMillis[s.Airspeed]; !known {
+		s.Airspeed = Airspeed2400
+	}
 	return s
 }
 
@@ -69,6 +85,9 @@ func (s PathSettings) check() error {
 	}
 	for i, e := range s.Polled {
 		problems = append(problems, named(fmt.Sprintf("polled[%d]", i), regPollEntry(0).Codec, e))
+	}
+	for i, e := range s.PolledByOthers {
+		problems = append(problems, named(fmt.Sprintf("polled_by_others[%d]", i), regPollEntry(0).Codec, e))
 	}
 	return cmp.Or(problems...)
 }

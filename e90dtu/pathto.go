@@ -19,7 +19,7 @@ var ErrMismatch = errors.New("the radios do not match")
 
 const defaultWakeUpMargin = 15 * time.Second
 
-// A PathOption configures [Device.PathTo] and [Device.Retune].
+// A PathOption configures [Device.Path], [Device.PathTo] and the retunes.
 type PathOption func(*pathOptions)
 
 type pathOptions struct {
@@ -33,146 +33,120 @@ type pathOptions struct {
 func WithWakeUpMargin(d time.Duration) PathOption { return func(o *pathOptions) { o.margin = d } }
 
 // WithTarget names the remote's LoRa address and channel, for a host in
-// fixed-point mode. The default is the host's own.
+// fixed-point mode. The default is the host's own, or for a host at
+// [BroadcastAddress] the address that the remote runs on.
 //
 // A packet does not name its sender. Replies come back only from a transparent
 // remote on the host's channel, to a host with the remote's address or
 // [BroadcastAddress].
 func WithTarget(t Target) PathOption { return func(o *pathOptions) { o.target = &t } }
 
+// Path returns the path through this host and the remote at remoteUnit. It does
+// no I/O, so a service can start while the remote is dead. The first request reads
+// both radios as [Device.PathTo] does, and fails with [modbus.ErrNotSent] until
+// that has succeeded. Bad arguments fail each request with [modbus.ErrInvalid].
+//
+// Unless the host is in fixed-point mode at [BroadcastAddress], and each remote
+// has an address of its own, every remote passes on every request. The path then
+// refuses a unit that has answered through another remote, with
+// [modbus.ErrInvalid]. Packets name no sender, so the first path to ask for a
+// unit can still get the device behind another remote.
+//
+// After three timeouts in a row, and then ever more rarely, a read first reads
+// both radios again, in case they have been replaced or changed.
+func (d *Device) Path(remoteUnit uint8, opts ...PathOption) *Path {
+	p := d.newPath(remoteUnit, opts)
+	p.lazy = true
+	return p
+}
+
 // PathTo reads this host and the remote at remoteUnit, and returns the path
 // through them. That takes three requests on the air, two more if the remote
 // polls, and seven more if it refuses reads across the holes in its map.
+//
+// Unlike one from [Device.Path], this path may ask for a unit that has answered
+// through another remote. If one device answers, it counts as moved here.
 //
 // Equal units are [modbus.ErrInvalid]. Settings that differ are [ErrMismatch],
 // also where the remote has only stored them, and [Device.Retune] then puts
 // them back. Most mismatches show only as [modbus.ErrTimeout], whose text lists
 // what must match.
 func (d *Device) PathTo(ctx context.Context, remoteUnit uint8, opts ...PathOption) (*Path, error) {
-	op := fmt.Sprintf("path to unit %d", remoteUnit)
-	p, err := d.findPair(ctx, remoteUnit, opts)
+	p := d.newPath(remoteUnit, opts)
+	err := p.invalid
 	if err == nil {
-		err = p.checkTunings()
-	}
-	if err == nil {
-		err = p.readTimes(ctx)
+		err = p.readAfresh(ctx, p.checkPair)
 	}
 	if err != nil {
-		return nil, d.base.Wrap(op, err)
-	}
-	p.path.use(p.settings)
-	return p.path, nil
-}
-
-// A pair is two radios that have answered.
-type pair struct {
-	host, remote survey
-	path         *Path        // with generous timeouts
-	settings     PathSettings // exact, once readTimes has filled in the remote's
-}
-
-func (d *Device) findPair(ctx context.Context, remoteUnit uint8, opts []PathOption) (*pair, error) {
-	o := pathOptions{margin: defaultWakeUpMargin}
-	for _, opt := range opts {
-		opt(&o)
-	}
-	if o.margin < 0 {
-		return nil, errs.Invalidf("wake-up margin %v is negative", o.margin)
-	}
-	if err := cmp.Or(checkUnits(d.Unit(), remoteUnit), o.target.check()); err != nil {
-		return nil, err
-	}
-	host, err := d.survey(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("read the host: %w", err)
-	}
-	target, err := host.targetFor(o.target)
-	if err != nil {
-		return nil, err
-	}
-	baud, err := d.readBaud(ctx)
-	if err != nil {
-		return nil, fmt.Errorf("read the host: %w", err)
-	}
-	p := &pair{host: host}
-	p.settings = PathSettings{
-		HostUnit: d.Unit(), RemoteUnit: remoteUnit, HostBaud: baud, RemoteBaud: factoryBaud,
-		EarlyWakeUp: o.margin, Target: target,
-	}.tuned(host.tuning)
-	p.path = newPath(d.base.Transport, p.settings)
-
-	switch p.remote, err = p.path.remote.survey(ctx); {
-	case errors.Is(err, modbus.ErrTimeout):
-		return nil, fmt.Errorf("%w: %s", err, p.checklist())
-	case err != nil:
-		return nil, fmt.Errorf("read the remote: %w", err)
-	case p.remote.role != RoleRemote:
-		return nil, fmt.Errorf("%w: the role of unit %d is %v, not remote; set both its switches up", ErrMismatch, remoteUnit, p.remote.role)
-	case p.remote.sendMode != SendTransparent:
-		return nil, fmt.Errorf("%w: the remote's send mode is %v, and replies come back only from a transparent one", ErrMismatch, p.remote.sendMode)
+		return nil, d.base.Wrap(fmt.Sprintf("path to unit %d", remoteUnit), err)
 	}
 	return p, nil
 }
 
-// targetFor checks that this radio is a host which would hear replies from
-// wanted, and returns the target to use.
-func (host survey) targetFor(wanted *Target) (*Target, error) {
+func (d *Device) newPath(remoteUnit uint8, opts []PathOption) *Path {
+	o := pathOptions{margin: defaultWakeUpMargin}
+	for _, opt := range opts {
+		opt(&o)
+	}
+	p := newPath(d.base.Transport, d.site, PathSettings{HostUnit: d.Unit(), RemoteUnit: remoteUnit, PacketLength: longestPacket})
+	p.host, p.options = d, o
+	p.invalid = cmp.Or(checkUnits(d.Unit(), remoteUnit), o.target.check())
+	if o.margin < 0 {
+		p.invalid = errs.Invalidf("wake-up margin %v is negative", o.margin)
+	}
+	return p
+}
+
+// checkHost says why this radio is no host that would hear replies from wanted.
+func (host survey) checkHost(wanted *Target) error {
 	own := host.tuning
 	switch {
 	case host.role != RoleHost:
-		return nil, fmt.Errorf("%w: this radio's role is %v, not host; set M0 up and M1 down", ErrMismatch, host.role)
+		return fmt.Errorf("%w: this radio's role is %v, not host; set M0 up and M1 down", ErrMismatch, host.role)
 	case wanted == nil && host.sendMode == SendTransparent:
-		return nil, nil
+		return nil
 	case host.sendMode != SendFixedPoint:
-		return nil, fmt.Errorf("%w: the host's send mode is %v, and a target needs fixed-point", ErrMismatch, host.sendMode)
+		return fmt.Errorf("%w: the host's send mode is %v, and a target needs fixed-point", ErrMismatch, host.sendMode)
 	case wanted == nil:
-		return &Target{Address: own.Address, Channel: own.Channel}, nil
+		return nil
 	case wanted.Channel != own.Channel:
-		return nil, fmt.Errorf("%w: the host on channel %d cannot hear replies on channel %d", ErrMismatch, own.Channel, wanted.Channel)
+		return fmt.Errorf("%w: the host on channel %d cannot hear replies on channel %d", ErrMismatch, own.Channel, wanted.Channel)
 	case !hearEachOther(own.Address, wanted.Address):
-		return nil, fmt.Errorf("%w: the host at LoRa address %d cannot hear replies from address %d; give it that or %d", ErrMismatch, own.Address, wanted.Address, BroadcastAddress)
+		return fmt.Errorf("%w: the host at LoRa address %d cannot hear replies from address %d; give it that or %d", ErrMismatch, own.Address, wanted.Address, BroadcastAddress)
 	}
-	return wanted, nil
+	return nil
 }
 
-func hearEachOther(a, b uint16) bool { return a == b || a == BroadcastAddress || b == BroadcastAddress }
-
-func (s PathSettings) tuned(t Tuning) PathSettings {
-	s.Airspeed, s.PacketLength, s.LowPower, s.WORPeriod = t.Airspeed, t.PacketLength, t.LowPower, t.WORPeriod
-	return s
+func (p *Path) checkRole(image regmap.Image) error {
+	if role := surveyOf(image).role; role != RoleRemote {
+		return fmt.Errorf("%w: the role of unit %d is %v, not remote; set both its switches up", ErrMismatch, p.unit, role)
+	}
+	return nil
 }
 
-// expected returns the tuning that the remote must have to be reached, where
-// stored is the address that it has stored.
-func (p *pair) expected(stored uint16) Tuning {
-	t := p.host.tuning
-	if target := p.settings.Target; target != nil && target.Address != BroadcastAddress {
-		t.Address = target.Address
+// checkRemote refuses a remote that a restart would silence.
+func (p *Path) checkRemote(image regmap.Image) error {
+	var err error
+	if mode := surveyOf(image).sendMode; mode == SendFixedPoint {
+		err = fmt.Errorf("%w: the remote's send mode is %v, and replies come back only from a transparent one", ErrMismatch, mode)
 	}
-	if hearEachOther(t.Address, stored) {
-		t.Address = stored
-	}
-	return t
+	return cmp.Or(p.checkRole(image), err)
 }
 
-func (p *pair) checklist() string {
-	t := p.host.tuning
-	if target := p.settings.Target; target != nil {
-		t.Address = target.Address
+// checkPair also refuses one that has stored another tuning than the host needs.
+func (p *Path) checkPair(image regmap.Image) error {
+	if err := p.checkRemote(image); err != nil {
+		return err
 	}
-	list := fmt.Sprintf("the remote must be powered and in range, have both switches up, and have been restarted with unit %d, transparent sending, %v",
-		p.settings.RemoteUnit, t)
-	if t.LowPower {
-		list += fmt.Sprintf("; its early wake-up must be within the margin of %v", p.settings.EarlyWakeUp)
+	remote, needed := surveyOf(image), p.neededTuning()
+	if hearEachOther(needed.Address, remote.tuning.Address) {
+		needed.Address = remote.tuning.Address
 	}
-	return list + "; the host must not be in configuration mode"
-}
-
-func (p *pair) checkTunings() error {
-	want, have := p.expected(p.remote.tuning.Address).parts(), p.remote.tuning.parts()
+	unknown := locked(p.site, func() modbus.UnknownKeys { return p.site.host.unknown })
+	want, have := needed.parts(), remote.tuning.parts()
 	var differences []string
-	for i := range want {
-		if want[i] != have[i] {
+	for i, key := range tuningKeys {
+		if want[i] != have[i] && !unknown.Has(key) && !remote.unknown.Has(key) {
 			differences = append(differences, fmt.Sprintf("%s where the host needs %s", have[i], want[i]))
 		}
 	}
@@ -183,25 +157,26 @@ func (p *pair) checkTunings() error {
 		ErrMismatch, strings.Join(differences, ", and "))
 }
 
-// readTimes completes p.settings with what the remote has stored.
-func (p *pair) readTimes(ctx context.Context) error {
-	s, image, remote := &p.settings, p.remote.image, p.path.remote
-	s.EarlyWakeUp = time.Duration(image[regEarlyWakeUp.Addr]) * time.Millisecond
-	s.SensorTimeout = time.Duration(image[regSensorTimeout.Addr]) * time.Millisecond
-	var err error
-	if s.RemoteBaud, err = remote.readBaud(ctx); err == nil && image[regPolling.Addr] != 0 {
-		var c Config
-		c, err = pollEntryFields().Read(ctx, remote.base.Client, pollTableSpans...)
-		s.Polled = c.Polling.Entries.inUse()
-	}
-	if err != nil {
-		return fmt.Errorf("read the remote: %w", err)
-	}
-	return nil
+// neededTuning returns the tuning that the remote must have to be reached.
+func (p *Path) neededTuning() Tuning {
+	return locked(p.site, func() Tuning {
+		t := p.site.host.tuning
+		if named := p.named(); named != nil && named.Address != BroadcastAddress {
+			t.Address = named.Address
+		}
+		return t
+	})
 }
 
-func (d *Device) readBaud(ctx context.Context) (int, error) {
-	image := regmap.Image{}
-	err := image.Read(ctx, d.base.Client, regBaud.Span())
-	return baudOrSlowest(image[regBaud.Addr]), err
+// explain adds to the failure to read the remote what must hold for it to answer.
+func (p *Path) explain(err error) error {
+	if !errors.Is(err, modbus.ErrTimeout) {
+		return fmt.Errorf("read the remote: %w", err)
+	}
+	t := p.neededTuning()
+	list := fmt.Sprintf("the remote must be powered and in range, have both switches up, and have been restarted with unit %d, transparent sending, %v", p.unit, t)
+	if t.LowPower {
+		list += fmt.Sprintf("; its early wake-up must be within the margin of %v", p.options.margin)
+	}
+	return fmt.Errorf("%w: %s; the host must not be in configuration mode", err, list)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/driver/textjson"
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -43,6 +44,10 @@ type PollEntry struct {
 	// Interval is the pause before the next command: 0 to 255 ms.
 	Interval time.Duration `json:"interval"`
 }
+
+// unknownEntry stands in for one that cannot be decoded. It differs from the zero
+// entry, so that clearing such a place writes, and has no timeout, so it is off.
+var unknownEntry = PollEntry{Command: "\xFF"}
 
 // MarshalJSON writes durations as text.
 func (e PollEntry) MarshalJSON() ([]byte, error) { return textjson.Marshal(e) }
@@ -90,8 +95,45 @@ func (t *PollTable) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func (t PollTable) inUse() []PollEntry {
-	return slices.DeleteFunc(t[:], func(e PollEntry) bool { return e == PollEntry{} })
+// entriesIn returns the entries in use that image shows. A register that it lacks
+// counts as zero, since an entry is written only as far as its command goes.
+func entriesIn(image regmap.Image) []PollEntry {
+	var entries []PollEntry
+	for i := range uint16(numPollEntries) {
+		regs := make([]uint16, entryLen)
+		for j := range uint16(entryLen) {
+			regs[j] = image[addrPollTable+i*entryLen+j]
+		}
+		if e, err := decodePollEntry(regs); err == nil && e != (PollEntry{}) {
+			entries = append(entries, e)
+		}
+	}
+	return entries
+}
+
+// replySize returns the length of the reply to e, or 0 unless e is a Modbus read.
+func (e PollEntry) replySize() int {
+	const head = 6 // unit, function, address and quantity; a CRC may follow
+	command := []byte(e.Command)
+	if len(command) != head && (len(command) != head+2 || frame.CRC(command) != 0) {
+		return 0
+	}
+	op, refusal := pdu.Parse(modbus.Function(command[1]), command[2:head])
+	if refusal != 0 || !op.Function.IsRead() {
+		return 0
+	}
+	return readOverhead + pdu.ByteCount(op.Function, op.Count)
+}
+
+// checkFit refuses entries whose replies the radio would drop without a trace.
+func checkFit(packetLength int, entries ...PollEntry) error {
+	for _, e := range entries {
+		if size := e.replySize(); size > packetLength {
+			return errs.Invalidf("the reply to the poll entry [%v] is %d bytes, and would not fit a packet of %d: poll for less, or use longer packets",
+				e.Command, size, packetLength)
+		}
+	}
+	return nil
 }
 
 func decodePollEntry(regs []uint16) (PollEntry, error) {
@@ -151,3 +193,13 @@ func shapeOf(request []byte) replyShape {
 }
 
 func (e PollEntry) shape() replyShape { return shapeOf([]byte(e.Command)) }
+
+// begins reports whether a reply of this shape, or an exception in its place, can
+// start with b.
+func (s replyShape) begins(b []byte) bool {
+	if s != "" && len(b) > 1 && b[0] == s[0] && b[1] == s[1]|byte(modbus.ExceptionBit) {
+		return true
+	}
+	n := min(len(s), len(b))
+	return s != "" && string(b[:n]) == string(s[:n])
+}

@@ -1,6 +1,7 @@
 package e90dtu
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,13 +34,8 @@ func (p *Polling) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(d
 
 // ReadPolling returns the stored polling settings and entries, in three requests.
 func (d *Device) ReadPolling(ctx context.Context) (Polling, error) {
-	p, err := d.readPolling(ctx)
-	return p, d.base.Wrap("read polling", err)
-}
-
-func (d *Device) readPolling(ctx context.Context) (Polling, error) {
-	c, err := pollingTable.Read(ctx, d.base.Client, append([]regmap.Span{pollSwitchSpan}, pollTableSpans...)...)
-	return c.Polling, err
+	c, err := pollingTable.Read(ctx, d.base.Client, pollingSpans...)
+	return c.Polling, d.base.Wrap("read polling", err)
 }
 
 // EnablePolling switches polling on with a cycle of 1 to 65535 minutes, in one
@@ -70,8 +66,12 @@ func (d *Device) ReadPollEntry(ctx context.Context, index int) (PollEntry, error
 
 // SetPollEntry stores e at index, 0 to 9. The zero entry clears that place.
 //
-// An entry that does not fit in one packet of a [Path] is written in pieces,
-// and is switched off until it is whole.
+// An entry whose reply would not fit in a packet is refused. Off a [Path] that
+// goes by the packet length that d has last read or written, or else by the
+// longest; [Device.UpdateConfig] always reads it.
+//
+// An entry that is itself too long for one packet is written in pieces, and is
+// switched off until it is whole.
 func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error {
 	return d.base.Exclusive(ctx, "set poll entry", func(ctx context.Context) error {
 		if err := checkIndex(index); err != nil {
@@ -81,8 +81,28 @@ func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error
 		if err != nil {
 			return err
 		}
+		length, err := d.packetLength(ctx)
+		if err := cmp.Or(err, checkFit(length, e)); err != nil {
+			return err
+		}
 		return d.write(ctx, new(regmap.Progress), w)
 	})
+}
+
+// packetLength returns the shortest that d's radio is known to run on or to have
+// stored. It asks nothing of that radio.
+func (d *Device) packetLength(ctx context.Context) (int, error) {
+	length, image := longestPacket, d.site.hostImage()
+	if p := d.route(); p != nil {
+		if err := p.knowHost(ctx); err != nil {
+			return 0, unprepared(err)
+		}
+		length, image = p.Settings().PacketLength, p.unapplied()
+	}
+	if stored, err := regPacketLength.From(image); err == nil {
+		length = min(length, stored)
+	}
+	return length, nil
 }
 
 // ClearPollEntries clears all ten entries, in one request.

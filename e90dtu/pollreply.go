@@ -1,14 +1,15 @@
 package e90dtu
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/internal/pdu"
@@ -26,7 +27,8 @@ type PollReply struct {
 	Frame    Bytes           `json:"frame"`    // as it came, from the unit to the CRC
 
 	// Entry is the entry that it answers. A reply does not name its register,
-	// so Entry is nil unless exactly one has its unit, function and length.
+	// nor its remote. So Entry is nil unless exactly one entry, among those of
+	// all known remotes, has its unit, function and length.
 	Entry *PollEntry `json:"entry,omitempty"`
 }
 
@@ -50,9 +52,13 @@ func (r PollReply) Registers() ([]uint16, error) {
 }
 
 // WatchPollReplies yields the replies to this remote's polling until ctx ends. It
-// first reads the entries, to know the replies by their unit and function, and
-// misses a reply that comes during those three requests. Replies to commands
+// first reads the entries, to know the replies by their unit, function and length,
+// and misses a reply that comes during those three requests. Replies to commands
 // that are not Modbus come from [Device.Receive].
+//
+// On a [Path] it goes by the entries that the remote runs on: a change made
+// through any path of the host counts from [Device.Reboot] on. After a reboot
+// that was not confirmed, the old and the new entries both count.
 //
 // After [modbus.ErrEventsMissed] the stream goes on. Any other error is the
 // last: [ErrPollingOff], [modbus.ErrClosed], [errors.ErrUnsupported] from a
@@ -60,33 +66,135 @@ func (r PollReply) Registers() ([]uint16, error) {
 func (d *Device) WatchPollReplies(ctx context.Context) iter.Seq2[PollReply, error] {
 	return func(yield func(PollReply, error) bool) {
 		const op = "watch poll replies"
-		polling, err := d.readPolling(ctx)
-		entries := polled(polling.Entries.inUse())
-		if err == nil && (!polling.Enabled || len(entries) == 0) {
-			err = ErrPollingOff
-		}
-		switch {
+		switch w, err := d.newPollWatch(ctx); {
 		case err == nil:
-			driver.Stream[PollReply]{Op: op, Match: entries.match, Decode: entries.decode}.Events(ctx, d.base)(yield)
+			base := d.base
+			base.Transport = w
+			driver.Stream[PollReply]{Op: op, Match: w.match, Decode: w.decode}.Events(ctx, base)(yield)
 		case ctx.Err() == nil:
 			yield(PollReply{}, d.base.Wrap(op, err))
 		}
 	}
 }
 
-// polled is the entries that a remote has in use.
+// A pollWatch labels each reply as it arrives, since the entries may have changed
+// by the time that a slow consumer takes it. The label travels through the
+// subscription's queue as an index, behind the frame.
+type pollWatch struct {
+	modbus.Transport
+	entries func() pollView
+
+	mu     sync.Mutex
+	labels []PollEntry // the first stands for none
+}
+
+// A pollView is the entries that a reply may answer.
+type pollView struct {
+	running  polled // this remote's
+	possible polled // those, and what an unseen restart would have brought in
+	others   polled
+}
+
+const labelSize = 4
+
+func (d *Device) newPollWatch(ctx context.Context) (*pollWatch, error) {
+	image := regmap.Image{}
+	if err := image.Read(ctx, d.base.Client, pollingSpans...); err != nil {
+		return nil, err
+	}
+	var entries polled
+	if image[regPolling.Addr] != 0 {
+		entries = entriesIn(image)
+	}
+	w := &pollWatch{Transport: d.base.Transport, labels: make([]PollEntry, 1)}
+	w.entries = func() pollView { return pollView{running: entries, possible: entries} }
+	if p := d.route(); p != nil {
+		w.entries = p.pollView
+	}
+	if len(w.entries().possible) == 0 {
+		return nil, ErrPollingOff
+	}
+	return w, nil
+}
+
+func (p *Path) pollView() pollView {
+	p.site.mu.Lock()
+	defer p.site.mu.Unlock()
+	v := pollView{running: p.far.polled, possible: p.far.pollable, others: p.polledByOthers()}
+	if p.far.restarting > 0 {
+		v.running = union(v.running, v.possible...)
+	}
+	return v
+}
+
+func (w *pollWatch) match(b []byte) int { return w.entries().possible.match(b) }
+
+// Notify implements [modbus.EventSource].
+func (w *pollWatch) Notify(match modbus.Matcher, deliver func([]byte, error)) (stop func(), err error) {
+	return modbus.Notify(w.Transport, match, func(b []byte, err error) {
+		if err == nil {
+			b = binary.BigEndian.AppendUint32(b, w.indexOf(w.entries().label(b)))
+		}
+		deliver(b, err)
+	})
+}
+
+func (w *pollWatch) indexOf(label PollEntry) uint32 {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.labels = union(w.labels, label)
+	return uint32(slices.Index(w.labels, label))
+}
+
+func (w *pollWatch) decode(labelled []byte) []PollReply {
+	b := labelled[:len(labelled)-labelSize]
+	r := PollReply{Unit: b[0], Function: modbus.Function(b[1]), Frame: Bytes(b)}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if label := w.labels[binary.BigEndian.Uint32(labelled[len(b):])]; label != (PollEntry{}) {
+		r.Entry = &label
+	}
+	return []PollReply{r}
+}
+
+// label returns the one entry that the reply b can answer, or the zero entry.
+func (v pollView) label(b []byte) PollEntry {
+	fitting := v.running.fitting(b)
+	if len(fitting) == 0 {
+		fitting = v.possible.fitting(b)
+	}
+	if len(fitting) != 1 || len(v.others.fitting(b)) > 0 {
+		return PollEntry{}
+	}
+	return fitting[0]
+}
+
+// polled is entries in use.
 type polled []PollEntry
 
-// sameCall reports whether b can start a reply with e's unit and function.
-func (e PollEntry) sameCall(b []byte) bool {
-	return len(e.Command) >= 2 && b[0] == e.Command[0] && (len(b) < 2 || b[1]&^byte(modbus.ExceptionBit) == e.Command[1])
+// fitting returns the entries whose reply can start with b.
+func (p polled) fitting(b []byte) polled {
+	return slices.DeleteFunc(slices.Clone(p), func(e PollEntry) bool { return !e.shape().begins(b) })
 }
 
 func (p polled) match(b []byte) int {
-	switch {
-	case !slices.ContainsFunc(p, func(e PollEntry) bool { return e.sameCall(b) }):
+	if !slices.ContainsFunc(p, func(e PollEntry) bool { return e.shape().begins(b) }) {
 		return 0
-	case len(b) < 2:
+	}
+	return matchReply(b)
+}
+
+// matchValues is match without the exceptions.
+func (p polled) matchValues(b []byte) int {
+	if len(b) > 1 && modbus.Function(b[1]).IsException() {
+		return 0
+	}
+	return p.match(b)
+}
+
+// matchReply is the [modbus.Matcher] for any sound RTU reply.
+func matchReply(b []byte) int {
+	if len(b) < 2 {
 		return modbus.NeedMore
 	}
 	n := frame.ReplyLen(modbus.Function(b[1]), b[2:])
@@ -100,15 +208,4 @@ func (p polled) match(b []byte) int {
 	default:
 		return size
 	}
-}
-
-func (p polled) decode(b []byte) []PollReply {
-	r := PollReply{Unit: b[0], Function: modbus.Function(b[1]), Frame: Bytes(b)}
-	fitting := slices.DeleteFunc(slices.Clone(p), func(e PollEntry) bool {
-		return !e.sameCall(b) || !r.Function.IsException() && !bytes.HasPrefix(b, []byte(e.shape()))
-	})
-	if len(fitting) == 1 {
-		r.Entry = &fitting[0]
-	}
-	return []PollReply{r}
 }

@@ -38,6 +38,7 @@ const (
 	longestWait  = 65535 * time.Millisecond
 	longestCycle = 65535 * time.Minute
 	worStep      = 500 * time.Millisecond
+	longestWOR   = 8 * worStep
 	slowestBaud  = 1200
 	factoryBaud  = 9600
 )
@@ -59,7 +60,7 @@ var (
 	regChannel      = regmap.At(0x0B75, "tuning.channel", regmap.Int(0, maxChannel))
 	regPower        = regmap.At(0x0B77, "power", regmap.Enum(powers))
 	regSendMode     = regmap.At(0x0B78, "send_mode", regmap.Enum(sendModes))
-	regWORPeriod    = regmap.At(0x0B79, "tuning.wor_period", regmap.OneOf(worStep, 2*worStep, 3*worStep, 4*worStep, 5*worStep, 6*worStep, 7*worStep, 8*worStep))
+	regWORPeriod    = regmap.At(0x0B79, "tuning.wor_period", regmap.OneOf(worStep, 2*worStep, 3*worStep, 4*worStep, 5*worStep, 6*worStep, 7*worStep, longestWOR))
 	regRole         = regmap.At(0x0B80, "role", regmap.Enum(roles))
 	regPacketLength = regmap.At(0x0B81, "tuning.packet_length", regmap.OneOf(240, 128, 64, 32))
 	regRSSI         = regmap.At(0x0B88, "rssi", regmap.Word(decodeRSSI, nil))
@@ -81,7 +82,22 @@ var (
 
 func regPollEntry(index int) regmap.Register[PollEntry] {
 	codec := regmap.Codec[PollEntry]{Len: entryLen, Decode: decodePollEntry, Encode: encodePollEntry}
-	return regmap.At(addrPollTable+uint16(index)*entryLen, fmt.Sprintf("polling.entries[%d]", index), codec)
+	return regmap.At(addrPollTable+uint16(index)*entryLen, fmt.Sprintf("polling.entries[%d]", index), codec).StandIn(unknownEntry)
+}
+
+// isPolling reports whether the register at addr decides what a remote polls.
+func isPolling(addr uint16) bool { return addr >= addrPollTable && addr <= addrClearPollTable }
+
+// holds reports whether image has all the registers of the spans.
+func holds(image regmap.Image, spans ...regmap.Span) bool {
+	for _, span := range spans {
+		for i := range span.Len {
+			if _, ok := image[span.Addr+i]; !ok {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // A block is runs of registers, in order, with holes between them.
@@ -106,11 +122,15 @@ var (
 		regmap.Between(regInputAlarm.Addr, regLowPower.Addr),
 	}
 
+	// pathSpans is what a path reads of each of its radios.
+	pathSpans = slices.Concat(radioBlock, featureBlock, block{regBaud.Span()})
+
 	serialSpan     = regmap.Between(regBaud.Addr, regStopBits.Addr)
 	pollSwitchSpan = regmap.Between(regPolling.Addr, regPollCRC.Addr)
 
 	// Nine entries are the most that fit in the longest packet.
 	pollTableSpans = []regmap.Span{{Addr: addrPollTable, Len: 9 * entryLen}, regPollEntry(9).Span()}
+	pollingSpans   = append([]regmap.Span{pollSwitchSpan}, pollTableSpans...)
 )
 
 var serialTable = regmap.Table[modbus.Serial]{
@@ -151,8 +171,10 @@ var (
 		regmap.Bind(regPollCRC, func(c *Config) *bool { return &c.Polling.AppendCRC }),
 		regmap.Bind(regPolling, func(c *Config) *bool { return &c.Polling.Enabled }),
 	)
-	configTable = slices.Concat(generalTable, alarmTable, pollingTable, tuningTable)
+	configTable = slices.Concat(generalTable, alarmTable, pollingTable, tuningTable).OrUnknown(unknownKeys)
 )
+
+func unknownKeys(c *Config) *modbus.UnknownKeys { return &c.Unknown }
 
 func pollEntryFields() regmap.Table[Config] {
 	table := make(regmap.Table[Config], numPollEntries)

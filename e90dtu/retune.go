@@ -5,229 +5,319 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/internal/errs"
 )
 
 // Retune changes the tuning of this host and of the remote at remoteUnit, and
-// returns the path through them. Paths made before are out of date, and any
-// other remote of this host is left behind. edit gets the tuning in force, and
-// must not change settings through d itself. An end that alone has
+// returns the path through them. d's other paths follow, but any other remote of
+// this host is left behind: see [Device.RetuneAll]. edit gets the tuning in force,
+// and must not change settings through d itself. An end that alone has
 // [BroadcastAddress] keeps it.
 //
 // Once every change is checked, Retune writes to the remote, reboots it, writes
 // to the host, and reads the remote again. The reboot also applies whatever
 // else the remote has stored, and sets its DO to the power-on state.
 //
-// If a step fails, Retune looks for the remote under each tuning that it can be
-// running on, leaves the host on that one, and undoes what the remote has
-// stored but not applied. Unless that is the new tuning after all, the error is
-// a [*RetuneError]. After any other error nothing has been written.
+// If a packet is lost, Retune looks for the remote under each tuning that it can
+// be running on, and goes on from there. If it cannot finish, it undoes what it
+// can, and the error is a [*RetuneError]. After any other error nothing has been
+// written.
 //
-// Stopping half way would strand the remote, so this search and all steps after
-// the reboot go on when ctx ends. They give up after about a dozen timeouts.
+// Stopping half way would strand the remote, so the undoing and all steps after
+// the reboot go on when ctx ends. A search gives up after ten timeouts on each
+// tuning.
 //
 // With an edit that changes nothing, Retune only makes the remote store the
 // tuning in force, and does not reboot it.
 func (d *Device) Retune(ctx context.Context, remoteUnit uint8, edit func(*Tuning) error, opts ...PathOption) (*Path, error) {
 	var path *Path
 	err := d.base.Exclusive(ctx, fmt.Sprintf("retune with unit %d", remoteUnit), func(ctx context.Context) error {
-		r, err := d.planRetune(ctx, remoteUnit, edit, opts)
+		r, err := d.newRetune(ctx, []uint8{remoteUnit}, opts)
+		if err == nil {
+			err = r.planPair(ctx, edit)
+		}
 		if err == nil {
 			err = r.run(ctx)
 		}
-		if err == nil {
-			path = r.path
-			path.use(r.settingsFor(r.wanted))
+		if err != nil {
+			return err
 		}
-		return err
+		path = r.members[0].path
+		if locked(d.site, func() bool { return path.target() != nil && len(path.far.addresses) > 1 }) {
+			_ = path.locate(ctx, regmap.Image{}) // it has moved, or else the path's first request finds out
+		}
+		return nil
 	})
 	return path, err
 }
 
-// A RetuneError says where a failed [Device.Retune] has left the pair.
-type RetuneError struct {
-	Old, New Tuning
-
-	// Current is the tuning that the host has been left on, or nil if the host
-	// stopped answering. It is Old, New, or a mix of them if the remote lost
-	// power between two writes.
-	Current *Tuning
-
-	// Found says that the remote answered on Current. If it did not, Current is
-	// New once the reboot may have reached it, and otherwise Old.
-	Found bool
-
-	// Settled says that the remote has also stored Current, so the pair works
-	// and survives a restart. If it is false, run Retune again as soon as the
-	// remote can be reached, with the host on Old or on New.
-	Settled bool
-
-	Err error // what went wrong first
+// RetuneAll is [Device.Retune] for this host and all the listed remotes. edit gets
+// the host's tuning. Each remote keeps its own LoRa address, unless it shares the
+// host's and has to move with it. A host address that a remote could not hear is
+// refused.
+//
+// It moves all or none. If a remote is silent before its reboot is certain, the
+// others and the host go back to the old tuning. The error is then a
+// [*RetuneError], which names every remote that is astray. The same call again
+// finishes the job, also from a new process: it looks for each remote on the old
+// tuning, on the new, and on each mix that a restart half way can have left.
+// After any other error, nothing has been changed.
+func (d *Device) RetuneAll(ctx context.Context, remoteUnits []uint8, edit func(*Tuning) error, opts ...PathOption) error {
+	return d.base.Exclusive(ctx, "retune", func(ctx context.Context) error {
+		r, err := d.newRetune(ctx, remoteUnits, opts)
+		if err != nil {
+			return err
+		}
+		r.all = true
+		if err := r.choose(edit); err != nil {
+			return err
+		}
+		err = r.planAll(ctx)
+		switch {
+		case err == nil:
+			return r.run(ctx)
+		case slices.ContainsFunc(r.members, func(m *member) bool { return m.lost }):
+			return r.retreat(ctx, err)
+		case r.tuneHost(context.WithoutCancel(ctx), r.old) != nil: // a search may have moved it
+			return r.failure(err, nil)
+		}
+		return err
+	})
 }
 
-// Error gives the cause, and then the state of the pair.
-func (e *RetuneError) Error() string {
-	if e.Current == nil {
-		return fmt.Sprintf("%v; the host does not answer, and each radio may be on the old tuning (%v), the new (%v) or a mix", e.Err, e.Old, e.New)
-	}
-	which := "a mix of the old and the new tuning"
-	switch *e.Current {
-	case e.Old:
-		which = "the old tuning"
-	case e.New:
-		which = "the new tuning"
-	}
-	switch which = fmt.Sprintf("%s (%v)", which, *e.Current); {
-	case e.Settled:
-		return fmt.Sprintf("%v; the pair works on %s", e.Err, which)
-	case e.Found:
-		return fmt.Sprintf("%v; the remote answered on %s, and the host is on that; retune again before the remote restarts, or what it has stored may cut it off", e.Err, which)
-	}
-	return fmt.Sprintf("%v; the remote answers on neither tuning, and the host is on %s; retune again once it can be reached", e.Err, which)
-}
-
-// Unwrap returns the cause.
-func (e *RetuneError) Unwrap() error { return e.Err }
-
-// A retune is one call of Retune. Its tunings are the pair's; hostOn and
-// remoteOn give each end's.
+// A retune is one call of Retune or RetuneAll. Its tunings are the site's; hostOn
+// and member.on give each radio's.
 type retune struct {
-	*pair
-	device      *Device
+	host    *Device
+	members []*member
+	all     bool // it is RetuneAll
+
 	old, wanted Tuning
-	margin      time.Duration
+	steps       []Tuning // from wanted back to old, one write apart
+	untouchable []uint16 // registers that the host holds no known value in, and the edit has left
+	hostListens bool     // it keeps the broadcast address, and the tunings have the remote's
 
-	hostListens, remoteListens bool // that end alone has the broadcast address
-
-	likely []Tuning // what the remote is thought to run on, the likeliest first
-	stored []Tuning // all that it may have stored, and so could restart with
+	patience int  // how often a step is tried
+	wrote    bool // a write has left
+	answers  int  // from any remote so far
 }
 
-func (d *Device) planRetune(ctx context.Context, remoteUnit uint8, edit func(*Tuning) error, opts []PathOption) (*retune, error) {
-	p, err := d.findPair(ctx, remoteUnit, opts)
-	if err != nil {
+func (d *Device) newRetune(ctx context.Context, units []uint8, opts []PathOption) (*retune, error) {
+	if len(units) == 0 {
+		return nil, errs.Invalidf("no remote is listed")
+	}
+	r := &retune{host: d, patience: firstPatience}
+	for i, unit := range units {
+		p := d.newPath(unit, opts)
+		if p.invalid != nil {
+			return nil, p.invalid
+		}
+		if slices.Contains(units[:i], unit) {
+			return nil, errs.Invalidf("unit %d is listed twice", unit)
+		}
+		r.members = append(r.members, r.newMember(p))
+	}
+	if err := r.members[0].path.meetHost(ctx); err != nil {
 		return nil, err
 	}
-	r := &retune{pair: p, device: d, old: p.host.tuning, margin: p.settings.EarlyWakeUp}
-	host, remote := r.old.Address, p.expected(p.remote.tuning.Address).Address
-	r.hostListens = host == BroadcastAddress && remote != host
-	r.remoteListens = remote == BroadcastAddress && remote != host
-	if r.hostListens {
-		r.old.Address = remote
+	r.old = locked(d.site, func() Tuning { return d.site.host.tuning })
+	for _, m := range r.members {
+		m.at = r.old
 	}
+	return r, nil
+}
+
+// choose lets edit make the wanted tuning.
+func (r *retune) choose(edit func(*Tuning) error) (err error) {
 	if r.wanted, err = regmap.Edit(r.old, edit); err != nil {
-		return nil, err
-	}
-	if err := r.check(ctx); err != nil {
-		return nil, err
-	}
-	if err := p.readTimes(ctx); err != nil {
-		return nil, err
-	}
-	r.likely = []Tuning{r.old}
-	return r, ctx.Err()
-}
-
-func (r *retune) check(ctx context.Context) error {
-	if _, err := r.old.writesTo(r.wanted); err != nil {
 		return err
 	}
-	before, err := alarmTable.Decode(r.remote.image)
-	if err != nil {
-		return fmt.Errorf("read the remote: %w", err)
-	}
-	after := before
-	before.Tuning, after.Tuning = r.old, r.wanted
-	if err := checkAlarmWakes(before, after); err != nil {
-		return err
-	}
-	switch unit, err := regUnit.Read(ctx, r.path.remote.base.Client); {
-	case err != nil:
-		return fmt.Errorf("read the remote: %w", err)
-	case unit != r.settings.RemoteUnit:
-		return fmt.Errorf("%w: the remote has stored unit %d, and would answer to that after the reboot; reboot it first", ErrMismatch, unit)
-	}
-	return nil
-}
-
-func (r *retune) run(ctx context.Context) error {
-	cause := r.store(ctx, r.remote, r.wanted)
-	unconfirmed := false
-	switch {
-	case cause != nil:
-	case r.old == r.wanted:
-		return nil
-	case r.remoteOn(r.old) == r.remoteOn(r.wanted):
-		r.likely = []Tuning{r.wanted}
-	default:
-		cause = r.reboot(ctx)
-		unconfirmed = cause != nil
-	}
-	ctx = context.WithoutCancel(ctx)
-	result := r.settle(ctx)
-	if unconfirmed && r.succeeded(result) {
-		// Some differences do not keep two radios from hearing each other, so
-		// an answer is no proof that the remote has restarted.
-		_ = r.reboot(ctx) // settle finds out what came of it
-		result = r.settle(ctx)
-	}
-	if r.succeeded(result) {
-		return nil
-	}
-	result.Err = cmp.Or(cause, result.Err, errors.New("the remote has not taken on the new tuning"))
-	return result
-}
-
-func (r *retune) succeeded(result *RetuneError) bool {
-	return result.Settled && *result.Current == r.wanted
-}
-
-// store makes the remote, which holds what the survey says, store t.
-func (r *retune) store(ctx context.Context, holds survey, t Tuning) error {
-	writes, err := holds.tuning.writesTo(r.remoteOn(t))
+	writes, err := r.old.writesTo(r.wanted)
 	if err != nil {
 		return err
 	}
-	image := maps.Clone(holds.image)
-	r.noteStored(image)
+	r.steps = []Tuning{r.old}
 	for _, w := range writes {
-		image.Put(w.Addr, w.Regs)
-		r.noteStored(image)
-		if err := w.Send(ctx, r.path.remote.base.Client); err != nil {
-			return fmt.Errorf("write the remote's %s: %w", w.Name, err)
+		r.steps = slices.Insert(r.steps, 0, r.steps[0].taking(w.Addr, r.wanted))
+	}
+	unknown := locked(r.host.site, func() survey { return r.host.site.host }).unknown
+	for _, w := range r.wanted.writes() {
+		if unknown.Has(w.Name) && r.old.taking(w.Addr, r.wanted) == r.old {
+			r.untouchable = append(r.untouchable, w.Addr)
 		}
 	}
 	return nil
 }
 
-func (r *retune) noteStored(image regmap.Image) {
-	c, err := tuningTable.Decode(image)
-	if r.remoteListens {
-		c.Tuning.Address = r.old.Address
+// planPair reads and checks all for Retune, whose edit may get the remote's address.
+func (r *retune) planPair(ctx context.Context, edit func(*Tuning) error) error {
+	m := r.members[0]
+	p := m.path
+	if err := r.read(ctx, m); err != nil {
+		return p.explain(err)
 	}
-	if err == nil && !slices.Contains(r.stored, c.Tuning) {
-		r.stored = append(r.stored, c.Tuning)
+	if err := p.checkRemote(m.image); err != nil {
+		return err
 	}
+	if locked(p.site, p.seeksAddress) {
+		_ = p.locate(ctx, m.image) // a retune reaches the remote at any address
+	}
+	switch own := r.ownAddress(m); {
+	case r.old.Address == BroadcastAddress:
+		r.hostListens, r.old.Address = own != BroadcastAddress, own
+	case own == BroadcastAddress:
+		m.keeps = &own
+	}
+	m.at = r.old
+	if err := r.choose(edit); err != nil {
+		return err
+	}
+	if err := r.check(ctx, m); err != nil {
+		return err
+	}
+	return cmp.Or(p.finishSurvey(ctx, m.device, m.image), ctx.Err())
 }
 
-func (r *retune) reboot(ctx context.Context) error {
-	err := r.path.remote.command(ctx, addrReboot)
-	switch {
-	case err == nil:
-		r.likely = []Tuning{r.wanted}
-	case errors.Is(err, modbus.ErrOutcomeUnknown):
-		r.likely = []Tuning{r.wanted, r.old}
+// planAll looks for every remote, also after one is missed, so that the error can
+// name all that are astray.
+func (r *retune) planAll(ctx context.Context) error {
+	r.patience = fullPatience
+	var missed error
+	for _, m := range r.members {
+		err := r.meet(ctx, m)
+		if err == nil {
+			err = cmp.Or(m.path.checkRemote(m.image), r.check(ctx, m))
+		}
+		if err == nil {
+			continue
+		}
+		if err = fmt.Errorf("unit %d: %w", m.path.unit, err); !m.lost {
+			return errors.Join(missed, err)
+		}
+		missed = cmp.Or(missed, err)
 	}
-	time.Sleep(restartPause)
-	if err != nil {
-		return fmt.Errorf("reboot the remote: %w", err)
+	return cmp.Or(missed, ctx.Err())
+}
+
+// meet reads a remote of RetuneAll, and decides whether it keeps its address.
+func (r *retune) meet(ctx context.Context, m *member) error {
+	if m.image != nil {
+		return nil
+	}
+	if err := r.read(ctx, m); err != nil {
+		return err
+	}
+	switch own := r.ownAddress(m); {
+	case r.old.Address == BroadcastAddress, own == BroadcastAddress:
+		m.keeps = &own
+	case r.wanted.Address == BroadcastAddress:
+		m.keeps = &r.old.Address
 	}
 	return nil
+}
+
+// ownAddress returns the LoRa address that m runs on, as far as that is known.
+func (r *retune) ownAddress(m *member) uint16 {
+	return locked(r.host.site, func() uint16 {
+		if far := m.path.far; far.located {
+			return far.addresses[0]
+		}
+		return m.image[regAddress.Addr]
+	})
+}
+
+// check refuses a retune after which m would not work.
+func (r *retune) check(ctx context.Context, m *member) error {
+	if own := m.on(r.wanted).Address; !hearEachOther(r.hostOn(r.wanted).Address, own) {
+		return errs.Invalidf("the remote keeps its LoRa address %d, and would not hear a host at %d", own, r.wanted.Address)
+	}
+	err := m.device.readMissing(ctx, m.image, regUnit.Span())
+	if err == nil && r.wanted.PacketLength < r.old.PacketLength {
+		err = m.device.readMissing(ctx, m.image, pollTableSpans...)
+	}
+	if err != nil {
+		return fmt.Errorf("read the remote: %w", err)
+	}
+	stored := locked(r.host.site, m.path.far.stored)
+	if unit := stored[regUnit.Addr]; unit != uint16(m.path.unit) {
+		return fmt.Errorf("%w: the remote has stored unit %d, and would answer to that after the reboot; reboot it first", ErrMismatch, unit)
+	}
+	if r.wanted.PacketLength < r.old.PacketLength {
+		if err := checkFit(r.wanted.PacketLength, entriesIn(stored)...); err != nil {
+			return err
+		}
+	}
+	before, err := alarmTable.OrUnknown(unknownKeys).Decode(stored)
+	after := before
+	before.Tuning, after.Tuning = r.old, r.wanted
+	return cmp.Or(err, checkAlarmWakes(before, after))
+}
+
+// run has all remotes store the new tuning before any is rebooted, and moves the
+// host last. So wherever it is cut off, the next call can tell both tunings.
+func (r *retune) run(ctx context.Context) error {
+	r.patience = fullPatience
+	for _, m := range r.members {
+		if err := r.store(ctx, m, r.wanted); err != nil {
+			return r.retreat(ctx, r.blame(m, err))
+		}
+	}
+	if err := ctx.Err(); err != nil && r.old != r.wanted {
+		return r.retreat(ctx, err)
+	}
+	ctx = context.WithoutCancel(ctx)
+	r.settle(ctx, r.wanted)
+
+	var cause error
+	for _, m := range r.members {
+		if m.done {
+			continue
+		}
+		err := r.blame(m, cmp.Or(m.err, errors.New("the remote has not taken on the new tuning")))
+		if !m.lost || !m.restarted {
+			return r.retreat(ctx, err)
+		}
+		cause = cmp.Or(cause, err) // it is on the new tuning if it is on any
+	}
+	return r.finish(ctx, r.wanted, cause)
+}
+
+// retreat takes all back to the old tuning, whether or not ctx has ended.
+func (r *retune) retreat(ctx context.Context, cause error) error {
+	ctx = context.WithoutCancel(ctx)
+	first := r.members[0]
+	if !r.all && first.lost && first.reboots > 0 {
+		return r.finish(ctx, r.wanted, cause)
+	}
+	for _, m := range r.members {
+		m.done = false
+	}
+	r.settle(ctx, r.old)
+	if !r.all && !first.lost {
+		return r.finish(ctx, first.at, cause)
+	}
+	return r.finish(ctx, r.old, cause)
+}
+
+// finish leaves the host on t, and returns the call's result.
+func (r *retune) finish(ctx context.Context, t Tuning, cause error) error {
+	switch err := r.tuneHost(ctx, t); {
+	case err != nil:
+		return r.failure(cmp.Or(cause, err), nil)
+	case cause != nil:
+		return r.failure(cause, &t)
+	}
+	return nil
+}
+
+func (r *retune) blame(m *member, err error) error {
+	if r.all {
+		return fmt.Errorf("unit %d: %w", m.path.unit, err)
+	}
+	return err
 }
 
 func (r *retune) hostOn(t Tuning) Tuning {
@@ -235,23 +325,4 @@ func (r *retune) hostOn(t Tuning) Tuning {
 		t.Address = BroadcastAddress
 	}
 	return t
-}
-
-func (r *retune) remoteOn(t Tuning) Tuning {
-	if r.remoteListens {
-		t.Address = BroadcastAddress
-	}
-	return t
-}
-
-// settingsFor returns the path to the remote once the pair is on t.
-func (r *retune) settingsFor(t Tuning) PathSettings {
-	s := r.settings.clone().tuned(t)
-	if s.Target != nil {
-		s.Target.Channel = t.Channel
-		if t.Address != r.old.Address && s.Target.Address != BroadcastAddress {
-			s.Target.Address = t.Address
-		}
-	}
-	return s
 }

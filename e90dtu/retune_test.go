@@ -191,14 +191,14 @@ func TestRetuneResumedAfterAnOutageAtEveryStep(t *testing.T) {
 func TestRetuneSaysWhereThePairIs(t *testing.T) {
 	inBubble(t, "old", func(t *testing.T) {
 		s := newSite(t)
-		s.faults.Once(modbustest.LoseRequest(), isReboot)
+		s.faults.Always(modbustest.LoseRequest(), isReboot)
 		_, err := s.host.Retune(t.Context(), remoteUnit, toChannel40)
 		expect.Error(t, err, modbus.ErrTimeout, "the pair works on the old tuning (channel 23,")
 		s.wantWorking(t, factoryTuning)
 	})
 	inBubble(t, "undo fails", func(t *testing.T) {
 		s := newSite(t)
-		s.faults.Once(modbustest.LoseRequest(), isReboot)
+		s.faults.Always(modbustest.LoseRequest(), isReboot)
 		s.faults.Always(modbustest.LoseRequest(), func(req modbus.Request) bool {
 			return req.Unit == remoteUnit && bytes.Equal(req.Data, []byte{0x0B, 0x75, 0, 23})
 		})
@@ -216,11 +216,12 @@ func TestRetuneSaysWhereThePairIs(t *testing.T) {
 	inBubble(t, "mix", func(t *testing.T) {
 		s := newSite(t)
 		s.faults.Once(ahead(s.remoteRadio.PowerCycle), func(req modbus.Request) bool { return bytes.HasPrefix(req.Data, []byte{0x0B, 0x74}) })
+		s.faults.Always(modbustest.LoseRequest(), isReboot)
 		_, err := s.host.Retune(t.Context(), remoteUnit, toOtherTuning)
-		expect.Error(t, err, modbus.ErrTimeout, "the pair works on a mix of the old and the new tuning")
-		mix := factoryTuning
-		mix.Address, mix.Network = otherTuning.Address, otherTuning.Network
-		s.wantWorking(t, mix)
+		expect.Error(t, err, modbus.ErrTimeout, "the remote answered on a mix of the old and the new tuning")
+		s.faults.Reset()
+		expect.OK(t, second(s.host.Retune(t.Context(), remoteUnit, toOtherTuning)))
+		s.wantWorking(t, otherTuning)
 	})
 	inBubble(t, "host gone", func(t *testing.T) {
 		s := newSite(t)

@@ -1,94 +1,198 @@
 package e90dtu
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-const (
-	// restartPause is the wait after a reboot, and between two tries. How long
-	// a radio takes to start is not published; the tries cover a slower one.
-	restartPause = time.Second
+// A member is one remote in a retune.
+type member struct {
+	path   *Path
+	device *Device      // its requests are repeated, wherever the remote is found
+	image  regmap.Image // as first read; nil until then
+	keeps  *uint16      // its LoRa address, unless that changes with the tuning
 
-	// settleTries is how often each step of a search is tried, since any one
-	// packet can be lost.
-	settleTries = 3
-)
+	at     Tuning   // where it was last heard, or should be after a reboot
+	maybe  []Tuning // where else it may be by now
+	stores []Tuning // what it may have stored
 
-// settle finds the remote, and makes both radios store the tuning that it runs
-// on. The result says how far that got, and its Err is the first failure.
-func (r *retune) settle(ctx context.Context) *RetuneError {
-	result := &RetuneError{Old: r.old, New: r.wanted}
-	for range settleTries {
-		t, holds, err := r.find(ctx)
-		if err != nil {
-			result.Err = cmp.Or(result.Err, err)
-			break
-		}
-		r.likely, result.Found = []Tuning{t}, true
-		if err = r.store(ctx, holds, t); err == nil {
-			result.Current, result.Settled = &t, true
-			return result
-		}
-		result.Err = cmp.Or(result.Err, err)
-	}
-	for range settleTries {
-		if r.tuneHost(ctx, r.likely[0]) == nil {
-			result.Current = &r.likely[0]
-			break
-		}
-	}
-	return result
+	touched   bool    // it has been written to
+	holds     *Tuning // it has confirmed all of this
+	reboots   int     // that may have reached it since
+	restarted bool    // one of them has
+	due       bool    // it needs one
+	done      bool    // it runs on what it holds
+
+	lost     bool
+	lostAt   int // the retune's count of answers then
+	searches int // that have failed
+	err      error
 }
 
-// find returns the tuning on which the remote answers, with the host on it, and
-// what the remote holds.
-func (r *retune) find(ctx context.Context) (Tuning, survey, error) {
-	var first error
-	for _, t := range slices.Concat(slices.Repeat(r.likely, settleTries), r.stored) {
-		holds, err := r.try(ctx, t)
-		if err == nil {
-			return t, holds, nil
+func (r *retune) newMember(p *Path) *member {
+	m := &member{path: p}
+	m.device = p.remoteOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		return r.insist(ctx, m, req)
+	}))
+	return m
+}
+
+// on returns the remote's own settings when the site is on t.
+func (m *member) on(t Tuning) Tuning {
+	if m.keeps != nil {
+		t.Address = *m.keeps
+	}
+	return t
+}
+
+func (r *retune) read(ctx context.Context, m *member) error {
+	image := regmap.Image{}
+	if err := m.device.readBlocks(ctx, image, radioBlock, featureBlock); err != nil {
+		return err
+	}
+	m.image = image
+	return nil
+}
+
+// settle makes every remote that can be reached store goal, and run on it.
+func (r *retune) settle(ctx context.Context, goal Tuning) {
+	const passes, mostSearches = 2, 3
+	for range passes {
+		for _, m := range r.members {
+			// If another has answered since, it may have been the air that was out.
+			if m.lost && m.lostAt != r.answers && m.searches < mostSearches {
+				m.lost = false
+			}
+			if m.lost || m.done {
+				continue
+			}
+			if m.err = r.meet(ctx, m); m.err == nil {
+				m.err = r.store(ctx, m, goal)
+			}
 		}
-		if first = cmp.Or(first, err); errors.Is(err, modbus.ErrClosed) {
-			break
+		r.restart(ctx, goal)
+	}
+}
+
+// store makes m store goal. A remote may read back what it runs on, so a setting
+// that this or an earlier call may have changed is written whatever it reads.
+//
+// The way back is the way there in reverse. So a restart at any moment leaves the
+// remote on one of the retune's steps, where a later call can find it.
+func (r *retune) store(ctx context.Context, m *member, goal Tuning) error {
+	if m.holds != nil && *m.holds == goal {
+		return nil
+	}
+	far, want := m.path.far, m.on(goal)
+	stored := surveyOf(locked(r.host.site, far.stored))
+	differs := func(w regmap.Write) bool {
+		return stored.differs(w, want) || locked(r.host.site, func() bool { return far.unsure[w.Addr] })
+	}
+	writes := r.writable(want)
+	if goal != r.wanted {
+		slices.Reverse(writes)
+	}
+	blind := goal == r.wanted || m.touched || m.at != r.old
+	everything := r.old == r.wanted && !slices.ContainsFunc(writes, differs)
+	if m.stores == nil {
+		m.stores = []Tuning{stored.tuning}
+		if m.keeps != nil {
+			m.stores[0].Address = m.at.Address
+		}
+	}
+	m.holds, m.reboots, m.restarted = nil, 0, false
+	for _, w := range writes {
+		changes := m.on(r.old).taking(w.Addr, m.on(r.wanted)) != m.on(r.old)
+		if !differs(w) && !everything && (!blind || !changes) {
+			continue
+		}
+		// A write that is refused has never changed anything, if the read agrees.
+		if err := r.write(ctx, m, w, goal); err != nil && (differs(w) || !isRefusal(err)) {
+			return fmt.Errorf("write the remote's %s: %w", w.Name, err)
+		}
+	}
+	m.holds = &goal
+	m.due = m.on(m.at) != want || goal == r.wanted && m.on(r.old) != want
+	m.done = !m.due && m.at == goal
+	return nil
+}
+
+func (r *retune) write(ctx context.Context, m *member, w regmap.Write, goal Tuning) error {
+	var after []Tuning
+	for _, t := range m.stores {
+		after = union(after, t.taking(w.Addr, goal))
+	}
+	m.stores, m.maybe = union(m.stores, after...), union(m.maybe, after...)
+	err := w.Send(ctx, m.device.base.Client)
+	if err == nil {
+		m.stores, m.maybe = after, after
+	}
+	return err
+}
+
+// writable returns the writes for all that a retune may set of t.
+func (r *retune) writable(t Tuning) []regmap.Write {
+	return slices.DeleteFunc(t.writes(), func(w regmap.Write) bool { return slices.Contains(r.untouchable, w.Addr) })
+}
+
+// restart reboots those that hold goal, until they answer on it.
+func (r *retune) restart(ctx context.Context, goal Tuning) {
+	for range r.patience {
+		open := slices.DeleteFunc(slices.Clone(r.members), func(m *member) bool {
+			return m.lost || m.done || m.holds == nil || *m.holds != goal
+		})
+		if len(open) == 0 {
+			return
+		}
+		for _, m := range open {
+			if m.due {
+				r.reboot(ctx, m)
+			}
 		}
 		time.Sleep(restartPause)
+		for _, m := range open {
+			r.verify(ctx, m, goal)
+		}
 	}
-	return Tuning{}, survey{}, first
 }
 
-func (r *retune) try(ctx context.Context, t Tuning) (survey, error) {
-	if err := r.tuneHost(ctx, t); err != nil {
-		return survey{}, fmt.Errorf("tune the host: %w", err)
+// reboot is sent once, since silence may mean that it has worked.
+func (r *retune) reboot(ctx context.Context, m *member) {
+	req := modbus.Request{Unit: m.path.unit, Function: modbus.FuncWriteRegister, Data: pdu.ReadData(addrReboot, 1)}
+	resp, err := r.ask(ctx, m, m.at, req)
+	a, left := accessOf(req, resp, err)
+	if left {
+		m.reboots++
 	}
-	s := r.settingsFor(t)
-	s.EarlyWakeUp = max(s.EarlyWakeUp, r.margin) // it may not be running on what it has stored
-	r.path.use(s)
-	holds, err := r.path.remote.survey(ctx)
+	m.restarted = left && !a.unsure
+	if code := exceptionIn(resp); code != 0 {
+		err = code
+	}
 	if err != nil {
-		return survey{}, fmt.Errorf("read the remote: %w", err)
+		m.err = fmt.Errorf("reboot the remote: %w", err)
 	}
-	return holds, nil
 }
 
-// tuneHost reads the host each time, because a write that failed may have been
-// applied.
-func (r *retune) tuneHost(ctx context.Context, t Tuning) error {
-	host, err := r.device.survey(ctx)
-	if err != nil {
-		return err
+// verify finds out whether m runs on goal.
+func (r *retune) verify(ctx context.Context, m *member, goal Tuning) {
+	before := m.at
+	m.at, m.maybe = goal, union(m.maybe, before)
+	if err := m.device.readBlocks(ctx, regmap.Image{}, radioBlock, featureBlock); err != nil && !isRefusal(err) {
+		m.err = fmt.Errorf("read the remote: %w", err)
+		r.lose(m)
+		return
 	}
-	writes, err := host.tuning.writesTo(r.hostOn(t))
-	if err != nil {
-		return err
+	if m.at == goal && !m.restarted && before.apartFrom(goal) {
+		m.restarted = true
+		r.host.site.do(m.path.far.restarted)
 	}
-	return regmap.Apply(ctx, r.device.base.Client, writes...)
+	// Where an answer is no proof of a restart, a second reboot has to do.
+	m.done = m.at == goal && (m.restarted || !m.due || m.reboots > 1)
+	m.due, m.restarted = !m.done, m.restarted && m.done
 }

@@ -33,7 +33,7 @@ var exchangeMillis = map[Airspeed]struct{ short, long int }{
 // timeout returns how long to wait for the reply to req, where request and
 // reply are size bytes together.
 func (s PathSettings) timeout(req modbus.Request, size int) time.Duration {
-	travel := s.airTime(size) + slowLineTime(s.HostBaud, size) + slowLineTime(s.RemoteBaud, size)
+	travel := s.travel(size)
 	if !s.LowPower {
 		return travel + cmp.Or(req.Timeout, usualReplyTime)
 	}
@@ -47,11 +47,13 @@ func (s PathSettings) timeout(req modbus.Request, size int) time.Duration {
 	return travel + s.WORPeriod + s.EarlyWakeUp + awake
 }
 
+// travel is what a request and its reply spend on the air and on both wires.
+func (s PathSettings) travel(size int) time.Duration {
+	return s.airTime(size) + slowLineTime(s.HostBaud, size) + slowLineTime(s.RemoteBaud, size)
+}
+
 func (s PathSettings) airTime(size int) time.Duration {
-	known, ok := exchangeMillis[s.Airspeed]
-	if !ok {
-		known = exchangeMillis[Airspeed2400]
-	}
+	known := exchangeMillis[s.Airspeed]
 	extra := max(size-shortExchange, 0) * (known.long - known.short) / (longExchange - shortExchange)
 	return airMargin * time.Duration(known.short+extra) * time.Millisecond
 }
@@ -61,4 +63,13 @@ func slowLineTime(baud, size int) time.Duration {
 	const longestCharacter = 12 // bits, with parity and two stop bits
 	atOneBaud := time.Duration(size*longestCharacter) * time.Second
 	return (atOneBaud/time.Duration(baud) - atOneBaud/factoryBaud).Round(time.Millisecond)
+}
+
+// baudOrSlowest is good enough for a timeout, whatever the code.
+func baudOrSlowest(code uint16) int {
+	baud, err := regBaud.Decode([]uint16{code})
+	if err != nil {
+		return slowestBaud
+	}
+	return baud
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // BroadcastAddress is the LoRa address that hears, and is heard by, every other
@@ -42,6 +43,11 @@ func (t Tuning) MarshalJSON() ([]byte, error) { return textjson.Marshal(t) }
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
 func (t *Tuning) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, t) }
 
+// tuningKeys names the parts.
+var tuningKeys = []string{
+	regChannel.Name, regAirspeed.Name, regNetwork.Name, regAddress.Name, regPacketLength.Name, regWORPeriod.Name, regLowPower.Name,
+}
+
 func (t Tuning) parts() []string {
 	lowPower := "low power off"
 	if t.LowPower {
@@ -63,34 +69,86 @@ func (t Tuning) writesTo(next Tuning) ([]regmap.Write, error) {
 	return tuningTable.Changes(Config{Tuning: t}, Config{Tuning: next})
 }
 
+// writes returns the write for each of t's settings that can be written, in the
+// order of writesTo.
+func (t Tuning) writes() []regmap.Write {
+	var writes []regmap.Write
+	add := func(w regmap.Write, err error) {
+		if err == nil {
+			writes = append(writes, w)
+		}
+	}
+	add(regAddress.Prepare(t.Address))
+	add(regNetwork.Prepare(t.Network))
+	add(regAirspeed.Prepare(t.Airspeed))
+	add(regChannel.Prepare(t.Channel))
+	add(regPacketLength.Prepare(t.PacketLength))
+	add(regWORPeriod.Prepare(t.WORPeriod))
+	add(regLowPower.Prepare(t.LowPower))
+	return writes
+}
+
+// taking returns t with other's value for the register at addr.
+func (t Tuning) taking(addr uint16, other Tuning) Tuning {
+	switch addr {
+	case regAddress.Addr:
+		t.Address = other.Address
+	case regNetwork.Addr:
+		t.Network = other.Network
+	case regAirspeed.Addr:
+		t.Airspeed = other.Airspeed
+	case regChannel.Addr:
+		t.Channel = other.Channel
+	case regPacketLength.Addr:
+		t.PacketLength = other.PacketLength
+	case regWORPeriod.Addr:
+		t.WORPeriod = other.WORPeriod
+	case regLowPower.Addr:
+		t.LowPower = other.LowPower
+	}
+	return t
+}
+
+// apartFrom reports whether radios on t and on other surely cannot hear each
+// other. Some differences do not keep them from it.
+func (t Tuning) apartFrom(other Tuning) bool {
+	return t.Channel != other.Channel || t.Network != other.Network || t.Airspeed != other.Airspeed || t.LowPower != other.LowPower
+}
+
+func hearEachOther(a, b uint16) bool { return a == b || a == BroadcastAddress || b == BroadcastAddress }
+
 // ReadTuning returns the stored tuning, in two requests.
 func (d *Device) ReadTuning(ctx context.Context) (Tuning, error) {
-	r, err := d.survey(ctx)
-	return r.tuning, d.base.Wrap("read tuning", err)
+	var c Config
+	image := regmap.Image{}
+	err := d.readBlocks(ctx, image, radioBlock, featureBlock)
+	if err == nil {
+		c, err = tuningTable.Decode(image)
+	}
+	return c.Tuning, d.base.Wrap("read tuning", err)
 }
 
-// A survey is what a path needs to know of one radio. Other registers stay
-// undecoded, so that an odd value in one cannot bar the way to putting it right.
+// A survey is what a path needs to know of one radio. An odd value in a register
+// never bars the way to putting it right.
 type survey struct {
 	tuning   Tuning
+	unknown  modbus.UnknownKeys // of the tuning
 	role     Role
 	sendMode SendMode
-	image    regmap.Image
 }
 
-func (d *Device) survey(ctx context.Context) (survey, error) {
-	image, err := d.readBlocks(ctx, radioBlock, featureBlock)
-	if err != nil {
-		return survey{}, err
-	}
-	c, err := tuningTable.Decode(image)
-	if err != nil {
-		return survey{}, err
-	}
+// surveyOf decodes an image that holds radioBlock and featureBlock.
+func surveyOf(image regmap.Image) survey {
+	c, _ := tuningTable.OrUnknown(unknownKeys).Decode(image) // it fails only on a register that is missing
 	return survey{
 		tuning:   c.Tuning,
+		unknown:  c.Unknown,
 		role:     roles.Decode(image[regRole.Addr]),
 		sendMode: sendModes.Decode(image[regSendMode.Addr]),
-		image:    image,
-	}, nil
+	}
+}
+
+// differs reports whether the radio lacks w, which is one of t's writes.
+func (s survey) differs(w regmap.Write, t Tuning) bool {
+	return s.unknown.Has(w.Name) || s.tuning.taking(w.Addr, t) != s.tuning
 }

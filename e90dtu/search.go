@@ -1,0 +1,144 @@
+package e90dtu
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/pdu"
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+const (
+	// restartPause is the wait after a reboot, and between two tries. How long
+	// a radio takes to start is not published; the tries cover a slower one.
+	restartPause = time.Second
+
+	// fullPatience is how often a step is tried. With a fifth of all packets lost,
+	// ten tries fail once in 27,000 times.
+	fullPatience = 10
+
+	// firstPatience is enough while giving up leaves nothing behind.
+	firstPatience = 2
+)
+
+// errHost marks the failure to put the host on a tuning.
+var errHost = errors.New("tune the host")
+
+// insist sends req until m answers it, and looks for m after each failure. All of a
+// retune's writes but the reboot are safe to repeat.
+func (r *retune) insist(ctx context.Context, m *member, req modbus.Request) (modbus.Response, error) {
+	for try := 1; ; try++ {
+		resp, err := r.ask(ctx, m, m.at, req)
+		again := !wasAnswered(resp, err) || exceptionIn(resp) == modbus.ExceptionBusy
+		if !again || try == r.patience || r.isFinal(ctx, err) || mayBeIgnored(req, m.device.holes) || !r.find(ctx, m) {
+			return resp, err
+		}
+	}
+}
+
+// mayBeIgnored reports whether req is a read across holes, to a radio that has yet
+// to answer one.
+func mayBeIgnored(req modbus.Request, h *holes) bool {
+	op, _ := pdu.Parse(req.Function, req.Data)
+	return !h.answers.Load() && slices.ContainsFunc([]block{radioBlock, featureBlock}, func(b block) bool {
+		return b.whole().Addr == op.Addr && b.whole().Len == op.Count
+	})
+}
+
+// isFinal reports whether another try would be of no use, or no longer wanted.
+func (r *retune) isFinal(ctx context.Context, err error) bool {
+	return ctx.Err() != nil || errors.Is(err, errHost) || errors.Is(err, modbus.ErrClosed) || wasWithheld(err) && !r.wrote
+}
+
+// ask sends req once, with the host on t.
+func (r *retune) ask(ctx context.Context, m *member, t Tuning, req modbus.Request) (modbus.Response, error) {
+	if err := r.tuneHost(ctx, t); err != nil {
+		return modbus.Response{}, unprepared(err)
+	}
+	p := m.path
+	s := p.patientSettings()
+	if r.hostOn(t).Address == BroadcastAddress && (m.touched || p.options.target == nil) {
+		s.Target = s.Target.at(BroadcastAddress) // its address may be changing
+	}
+	resp, err := p.askRadio(ctx, p.far, s, req)
+	if !req.Function.IsRead() && !wasWithheld(err) {
+		r.wrote, m.touched = true, true
+	}
+	if wasAnswered(resp, err) {
+		m.at, m.maybe = t, m.stores
+		r.answers++
+	}
+	return resp, err
+}
+
+// find reports whether m answers anywhere. Each round tries where it can have got
+// to in this call, and every third also where an earlier call can have left it.
+func (r *retune) find(ctx context.Context, m *member) bool {
+	ping := modbus.Request{Unit: m.path.unit, Function: modbus.FuncReadHoldingRegisters, Data: pdu.ReadData(regBaud.Addr, 1)}
+	for round := range r.patience {
+		places := union([]Tuning{m.at}, m.maybe...)
+		if round%3 == 1 && (r.all || r.wrote) { // Retune writes nothing, to the host either, until all is checked
+			places = union(places, r.steps...)
+		}
+		for _, t := range places {
+			switch resp, err := r.ask(ctx, m, t, ping); {
+			case wasAnswered(resp, err):
+				return true
+			case ctx.Err() != nil:
+				return false
+			case errors.Is(err, modbus.ErrClosed), r.wrote && errors.Is(err, errHost):
+				r.lose(m)
+				return false
+			}
+		}
+		if driver.Sleep(ctx, restartPause) != nil {
+			return false
+		}
+	}
+	r.lose(m)
+	return false
+}
+
+func (r *retune) lose(m *member) {
+	if !m.lost {
+		m.lost, m.lostAt = true, r.answers
+		m.searches++
+	}
+}
+
+// tuneHost writes what the host lacks of t. After a write that may or may not have
+// been applied, the site has it read again.
+func (r *retune) tuneHost(ctx context.Context, t Tuning) (err error) {
+	for range r.patience {
+		if err = r.writeHost(ctx, r.hostOn(t)); err == nil {
+			return nil
+		}
+		if r.isFinal(ctx, err) || driver.Sleep(ctx, restartPause) != nil {
+			break
+		}
+	}
+	return fmt.Errorf("%w: %w", errHost, errs.Cause(err))
+}
+
+func (r *retune) writeHost(ctx context.Context, t Tuning) error {
+	d := r.host
+	if err := d.readAsHost(ctx, d.site.hostImage()); err != nil {
+		return err
+	}
+	host := surveyOf(d.site.hostImage())
+	for _, w := range r.writable(t) {
+		if !host.differs(w, t) {
+			continue
+		}
+		err := w.Send(ctx, d.base.Client)
+		if r.wrote = r.wrote || !wasWithheld(err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
