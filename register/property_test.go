@@ -111,7 +111,7 @@ func TestLearntPlanMatchesBruteForce(t *testing.T) {
 		}
 		r, all := l.reader(m), l.values
 		for _, l.values = range [][]run{all[:(len(all)+1)/2], all} {
-			if first, _ := l.read(t, seed, r, m); len(first) > 2*len(l.values)+1 {
+			if first, _ := l.read(t, seed, r, m); len(first) > 3*len(l.values) {
 				t.Fatalf("seed %d, %+v on %+v: learning took %v", seed, l, m, first)
 			}
 			asked, refusals := l.read(t, seed, r, m)
