@@ -18,7 +18,8 @@ import (
 // defaultTimeout is the same as a link's.
 const defaultTimeout = time.Second
 
-// A Device is one of this package's simulators. It belongs on one [Bus].
+// A Device is one of this package's simulators, or comes from [NewDevice]. It
+// belongs on one [Bus].
 type Device interface {
 	// attach tells the device which bus its serial port is wired to.
 	attach(*Bus)
@@ -87,9 +88,9 @@ func (b *Bus) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 	case resp := <-replies:
 		return resp, nil
 	case <-timer.C:
-		return modbus.Response{}, errs.AfterSending(req.Function, fmt.Errorf("%w within %v", modbus.ErrTimeout, timeout))
+		return modbus.Response{}, errs.Unanswered(req, fmt.Errorf("%w within %v", modbus.ErrTimeout, timeout))
 	case <-ctx.Done():
-		return modbus.Response{}, errs.AfterSending(req.Function, ctx.Err())
+		return modbus.Response{}, errs.Unanswered(req, ctx.Err())
 	}
 }
 
@@ -110,14 +111,17 @@ func (b *Bus) WriteRaw(ctx context.Context, data []byte) error {
 // transmit hands p to every device but its sender, which is nil for a client.
 // The caller must hold no lock that a reply needs.
 func (b *Bus) transmit(sender Device, p packet) {
-	b.mu.Lock()
-	devices := b.devices
-	b.mu.Unlock()
-	for _, d := range devices {
+	for _, d := range b.attached() {
 		if d != sender {
 			d.receive(p)
 		}
 	}
+}
+
+func (b *Bus) attached() []Device {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.devices
 }
 
 // emit sends bytes that nobody asked for to the bus's clients and taps. A

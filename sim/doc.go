@@ -3,7 +3,8 @@
 //
 // Put devices on a [Bus]. The bus is itself a [modbus.Transport], so a driver
 // runs on it in memory; [Serve] and [ServePTY] offer it to any Modbus client
-// on a socket or a pseudo-terminal.
+// on a socket or a pseudo-terminal. [Bus.Dialer] gives a real link a line in
+// memory, with wire time and collisions, and [NewDevice] adds a device of your own.
 //
 // The simulators are written from the manuals and share no table with the
 // drivers. They have not been compared with hardware. Their delays use the

@@ -146,11 +146,8 @@ func silence(req modbus.Request) error { return unanswered(req, modbus.ErrTimeou
 // unanswered returns the error for a request whose reply is of no use. A
 // broadcast awaits none, so it has succeeded.
 func unanswered(req modbus.Request, cause error) error {
-	switch {
-	case req.Broadcast:
+	if req.Broadcast {
 		return nil
-	case !IsWrite(req):
-		return cause
 	}
-	return fmt.Errorf("%w: %w", cause, modbus.ErrOutcomeUnknown)
+	return errs.Unanswered(req, cause)
 }
