@@ -126,6 +126,42 @@ func TestARestartOverTheDialledInLink(t *testing.T) {
 	expect.Value(t, addr("192.168.4.7"))(module.IP(), nil)
 }
 
+func TestTwoModulesWithOneRegistrationGetNoCommands(t *testing.T) {
+	for _, mode := range []e831.RegistrationMode{e831.RegistrationContentOnConnect, e831.RegistrationContentEveryPacket} {
+		one, other, noticed := sim.NewE831(1), sim.NewE831(1), make(chan struct{})
+		commission(t, other, "regist msg", mode)
+		tell := sync.OnceFunc(func() { close(noticed) })
+		listener := listen(t, "rtu+tcp", []transport.Peer{commission(t, one, "regist msg", mode)}, transport.WithTrace(func(trace transport.Trace) {
+			if strings.Contains(trace.Reason, "two devices") {
+				tell()
+			}
+		}))
+		dial(t, one, "rtu+tcp", listener)
+		dial(t, other, "rtu+tcp", listener)
+		select {
+		case <-noticed:
+		case <-time.After(patience):
+			t.Fatalf("%v: the second module went unnoticed", mode)
+		}
+		link, _ := listener.Link("regist msg")
+		expect.Error(t, e831.New(link, 1).SetRelay(t.Context(), 1, true), modbus.ErrNotSent, "two devices dial in as regist msg, from 127.0.0.1:")
+		expect.Value(t, false)(one.Relay(1) || other.Relay(1), nil)
+	}
+}
+
+func TestAModuleThatLeavesConnectionsHalfOpenIsServed(t *testing.T) {
+	module := sim.NewE831(1)
+	listener := listen(t, "rtu+tcp", []transport.Peer{commission(t, module, "well 7", e831.RegistrationContentOnConnect)})
+	dialer := dial(t, module, "rtu+tcp", listener)
+	link, _ := listener.Link("well 7")
+	d := e831.New(link, 1)
+	for i := range uint64(3) {
+		expect.OK(t, second(d.ReadRelays(t.Context()))) // repeated on the new connection
+		expect.Value(t, i+1)(link.Stats().Connects, d.SetRelay(t.Context(), 1, true))
+		dialer.Abandon()
+	}
+}
+
 func TestAModuleThatIsNotListedIsTurnedAway(t *testing.T) {
 	stranger, turnedAway := sim.NewE831(1), make(chan struct{})
 	commission(t, stranger, "well 8", e831.RegistrationContentOnConnect)

@@ -89,7 +89,9 @@ func TestWhatIsUnknownIsNotCopiedToAnotherModule(t *testing.T) {
 }
 
 func TestUnknownContentIsNotPutToUse(t *testing.T) {
-	d, _ := erased(t, 0x0095, 0x00E9+21-0x0095)
+	module, d := simulated()
+	module.EraseContent()
+	module.PowerCycle()
 	for text, want := range map[string]string{
 		`{"network":{"registration":{"mode":"content-on-connect"}}}`: "network.registration.content",
 		`{"network":{"heartbeat":{"interval":"5s"}}}`:                "network.heartbeat.content",

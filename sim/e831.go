@@ -68,6 +68,16 @@ func (e *E831) SetMAC(mac [6]byte) {
 	e.applied.setBytes(e831MAC, mac[:])
 }
 
+// EraseContent leaves 0xFFFF in all the registers of the registration and
+// heartbeat content, as erased flash memory has. The module sends no such content.
+func (e *E831) EraseContent() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	erased := bytes.Repeat([]byte{0xFF}, 2*len(e831Text("")))
+	e.stored.setBytes(e831Registration, erased)
+	e.stored.setBytes(e831Heartbeat, erased)
+}
+
 // IP returns the address that the module took when its network last started.
 func (e *E831) IP() netip.Addr {
 	e.mu.Lock()

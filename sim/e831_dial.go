@@ -88,6 +88,15 @@ func (d *E831Dialer) Disconnect() {
 	}
 }
 
+// Abandon leaves the connection that is open now half open, as a power cut or a
+// NAT router does: the server gets no word of its end. The module dials again.
+func (d *E831Dialer) Abandon() {
+	if call := d.call.Load(); call != nil {
+		call.abandoned.Store(true)
+		_ = call.SetDeadline(time.Unix(1, 0)) // ends the session
+	}
+}
+
 // Close hangs up for good, and waits until that is done.
 func (d *E831Dialer) Close() error {
 	d.stop()
@@ -123,7 +132,7 @@ func (d *E831Dialer) isClient() bool {
 
 // converse serves one connection until it ends.
 func (d *E831Dialer) converse(ctx context.Context, conn net.Conn) {
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	unwatch := context.AfterFunc(ctx, func() { _ = conn.Close() })
 
 	// Under the lock, a restart either comes first or finds this call to drop.
 	d.module.mu.Lock()
@@ -139,6 +148,9 @@ func (d *E831Dialer) converse(ctx context.Context, conn net.Conn) {
 		d.workers.Go(func() { d.beatUntil(ended, call.interval) })
 	}
 	(&session{bus: d.module.network, conn: call, framing: d.framing}).run()
+	if !call.abandoned.Load() {
+		unwatch()
+	}
 }
 
 func (d *E831Dialer) beatUntil(ended <-chan struct{}, interval time.Duration) {
@@ -162,6 +174,7 @@ type e831Call struct {
 	heartbeat        []byte
 	heartbeatOnRS485 bool
 	interval         time.Duration
+	abandoned        atomic.Bool
 }
 
 func e831NewCall(conn net.Conn, applied *e831Registers) *e831Call {
@@ -188,6 +201,14 @@ func e831NewCall(conn net.Conn, applied *e831Registers) *e831Call {
 		}
 	})
 	return call
+}
+
+// Close leaves an abandoned connection to the end of its dialer.
+func (c *e831Call) Close() error {
+	if c.abandoned.Load() {
+		return nil
+	}
+	return c.Conn.Close()
 }
 
 // Write sends one packet.

@@ -124,7 +124,12 @@ func (r *e831Registers) setBytes(addr int, b []byte) {
 }
 
 // content returns the bytes of a registration or heartbeat packet.
-func (r *e831Registers) content(addr int) []byte { return r.bytes(addr+1, 20)[:r[addr]&0xFF] }
+func (r *e831Registers) content(addr int) []byte {
+	if !e831AcceptsContent(r[addr:]) {
+		return nil
+	}
+	return r.bytes(addr+1, 20)[:r[addr]&0xFF]
+}
 
 func (e *E831) readRegisters(op pdu.Op) ([]uint16, modbus.Exception) {
 	values := make([]uint16, op.Count)

@@ -10,7 +10,7 @@ import (
 	"github.com/modbuskit/modbuskit/sim"
 )
 
-// maxModules is what a listener lets wait unregistered, unless told otherwise.
+// maxModules is how many MAC addresses differ in their last byte.
 const maxModules = 256
 
 // simulate has simulated modules dial in over loopback, each with one input closed.
