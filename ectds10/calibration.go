@@ -102,29 +102,44 @@ func (d *Device) ReadCalibration(ctx context.Context) (Calibration, error) {
 
 // SetCalibration restores saved points, both in one request. Each is 1 to
 // 65534: zero is a point that nobody filled in, and 65535 is the command to
-// calibrate.
+// calibrate. Points that are swapped or equal are refused.
 //
 // That the probe takes points back is an assumption, so they are read again,
 // and a probe that holds others gets [modbus.ErrBadReply]. Any failure after
 // the write is a [*modbus.PartialError].
 func (d *Device) SetCalibration(ctx context.Context, c Calibration) error {
 	return d.base.Exclusive(ctx, "set calibration", func(ctx context.Context) error {
-		low, lowErr := regPoint1413.Prepare(c.Point1413)
-		high, highErr := regPoint12880.Prepare(c.Point12880)
-		if err := cmp.Or(lowErr, highErr); err != nil {
-			return err
+		if _, err := c.write(); err == nil && !c.inOrder() {
+			return errs.Invalidf("%s is %d and %s is %d: the first must be the lower, so they are swapped or from one liquid",
+				regPoint1413.Name, c.Point1413, regPoint12880.Name, c.Point12880)
 		}
-		var steps regmap.Progress
-		both := regmap.Write{Name: "points", Addr: low.Addr, Regs: slices.Concat(low.Regs, high.Regs)}
-		if err := steps.Apply(ctx, d.base.Client, both); err != nil {
-			return err
-		}
-		held, err := calibrationTable.Read(ctx, d.base.Client, calibrationSpan)
-		if err == nil && held != c {
-			err = errs.BadReplyf("the probe holds %d and %d, not %d and %d", held.Point1413, held.Point12880, c.Point1413, c.Point12880)
-		}
-		return steps.Check("read back", err)
+		return d.storePoints(ctx, c)
 	})
+}
+
+func (c Calibration) inOrder() bool { return c.Point1413 < c.Point12880 }
+
+func (c Calibration) write() (regmap.Write, error) {
+	low, lowErr := regPoint1413.Prepare(c.Point1413)
+	high, highErr := regPoint12880.Prepare(c.Point12880)
+	return regmap.Write{Name: "points", Addr: low.Addr, Regs: slices.Concat(low.Regs, high.Regs)}, cmp.Or(lowErr, highErr)
+}
+
+// storePoints writes c and reads it back.
+func (d *Device) storePoints(ctx context.Context, c Calibration) error {
+	both, err := c.write()
+	if err != nil {
+		return err
+	}
+	var steps regmap.Progress
+	if err := steps.Apply(ctx, d.base.Client, both); err != nil {
+		return err
+	}
+	held, err := calibrationTable.Read(ctx, d.base.Client, calibrationSpan)
+	if err == nil && held != c {
+		err = errs.BadReplyf("the probe holds %d and %d, not %d and %d", held.Point1413, held.Point12880, c.Point1413, c.Point12880)
+	}
+	return steps.Check("read back", err)
 }
 
 // Calibrate tells the probe that it is in the standard s, now. It checks

@@ -34,7 +34,8 @@ func (c Compensation) MarshalText() ([]byte, error) { return compensations.Marsh
 func (c *Compensation) UnmarshalText(text []byte) error { return compensations.Unmarshal(c, text) }
 
 // Config is how the probe turns what it senses into a [Reading]. The probe
-// keeps it without power. Numbers are rounded to the nearest step.
+// keeps it without power. Numbers are rounded to the nearest step, but one that
+// would round to zero is refused.
 type Config struct {
 	Compensation Compensation `json:"compensation"`
 

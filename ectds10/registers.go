@@ -21,9 +21,9 @@ var (
 // The settings that apply at once.
 var (
 	regCompensation           = regmap.At(0x0020, "compensation", regmap.Enum(compensations))
-	regTemperatureCoefficient = regmap.At(0x0022, "temperature_coefficient_percent", regmap.Scaled(10, 0, 10.0))
-	regSalinityCoefficient    = regmap.At(0x0023, "salinity_coefficient", regmap.Scaled(100, 0, 1.0))
-	regTDSCoefficient         = regmap.At(0x0024, "tds_coefficient", regmap.Scaled(100, 0, 1.0))
+	regTemperatureCoefficient = regmap.At(0x0022, "temperature_coefficient_percent", coefficient(10, 10, "it is in percent, so write 2 for 2 %"))
+	regSalinityCoefficient    = regmap.At(0x0023, "salinity_coefficient", coefficient(100, 1, "the least is 0.01"))
+	regTDSCoefficient         = regmap.At(0x0024, "tds_coefficient", coefficient(100, 1, "the least is 0.01"))
 	regElectrodeConstant      = regmap.At(0x0025, "electrode_constant", regmap.Scaled(1000, 0.5, 1.5))
 
 	regPoint1413  = regmap.At(0x0030, "point_1413", regmap.Int[uint16](1, calibrateNow-1))
@@ -51,6 +51,21 @@ const (
 
 	eightDataBits = 1
 )
+
+// coefficient is a factor from zero to high. One that would round to zero is
+// refused, because off is not the nearest thing to a small effect.
+func coefficient(perUnit, high float64, cure string) regmap.Codec[float64] {
+	codec := regmap.Scaled(perUnit, 0, high)
+	encode := codec.Encode
+	codec.Encode = func(v float64) ([]uint16, error) {
+		regs, err := encode(v)
+		if err == nil && regs[0] == 0 && v != 0 {
+			return nil, errs.Invalidf("%v would round to 0, which is off: %s", v, cure)
+		}
+		return regs, err
+	}
+	return codec
+}
 
 func decodeDataBits(code uint16) (int, error) {
 	if code != eightDataBits {

@@ -25,6 +25,7 @@ type ECTDS10 struct {
 	cell     ectds10Cell
 	settings ectds10Settings
 	port     *ectds10Port // nil without power
+	storing  ectds10Storing
 }
 
 // An ectds10Port is the serial settings as they were when power came on.
@@ -52,8 +53,30 @@ func NewECTDS10(unit uint8) *ECTDS10 {
 // SetConductivity sets what the liquid conducts at 25 °C. It conducts 2 % more
 // for each degree above that, which the factory settings compensate exactly.
 func (d *ECTDS10) SetConductivity(c units.MicrosiemensPerCm) {
-	d.locked(func() { d.cell.conductivity = float64(c) })
+	d.locked(func() { d.cell.moveTo(float64(c)) })
 }
+
+// SetSettling makes the electrode follow each later [ECTDS10.SetConductivity]
+// slowly: it closes 63 % of the gap in every timeConstant. Zero is at once.
+func (d *ECTDS10) SetSettling(timeConstant time.Duration) {
+	d.locked(func() {
+		d.cell.moveTo(d.cell.conductivity)
+		d.cell.settling = timeConstant
+	})
+}
+
+// SetCoarse rounds the conductivity to the manual's resolution, 10 µS/cm and
+// 50 µS/cm above 10000. Until then it has steps of 1 µS/cm.
+func (d *ECTDS10) SetCoarse(on bool) { d.locked(func() { d.cell.coarse = on }) }
+
+// SetCalibrationDelay makes the probe take its point this long after it has
+// confirmed the command to calibrate. It holds the old point meanwhile.
+func (d *ECTDS10) SetCalibrationDelay(delay time.Duration) {
+	d.locked(func() { d.storing.delay = delay })
+}
+
+// SetIgnoresCalibration makes the probe confirm the command to calibrate, and do nothing.
+func (d *ECTDS10) SetIgnoresCalibration(on bool) { d.locked(func() { d.storing.never = on }) }
 
 // SetTemperature sets the liquid's temperature. The transmitter's board, with
 // the onboard sensor, stays at 25 °C.

@@ -1,6 +1,9 @@
 package sim
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 const (
 	ectds10LowStandard  = 1413  // µS/cm
@@ -22,6 +25,23 @@ type ectds10Cell struct {
 	sensitivity  float64
 	dry          bool
 	fault        int16
+	coarse       bool
+
+	settling time.Duration // the time constant
+	moved    time.Time     // when the conductivity was set
+	gap      float64       // from it to what the electrode felt then
+}
+
+func (c *ectds10Cell) moveTo(conductivity float64) {
+	c.gap, c.conductivity, c.moved = c.felt()-conductivity, conductivity, time.Now()
+}
+
+// felt returns the conductivity that the electrode has settled to so far.
+func (c ectds10Cell) felt() float64 {
+	if c.settling <= 0 {
+		return c.conductivity
+	}
+	return c.conductivity + c.gap*math.Exp(-float64(time.Since(c.moved))/float64(c.settling))
 }
 
 func (c ectds10Cell) measure(s ectds10Settings) (regs [ectds10Measurements]uint16) {
@@ -36,6 +56,13 @@ func (c ectds10Cell) measure(s ectds10Settings) (regs [ectds10Measurements]uint1
 		return regs
 	}
 	line := ectds10LowStandard + (c.signal(s)-low)*(ectds10HighStandard-ectds10LowStandard)/(high-low)
+	if c.coarse {
+		step := 10.0
+		if line > 10000 {
+			step = 50
+		}
+		line = step * math.Round(line/step)
+	}
 	reading := ectds10Word(line, ectds10MaxReading)
 	regs[ectds10Conductivity] = reading
 	regs[ectds10Salinity] = ectds10Word(float64(reading)*float64(s[ectds10SalinityFactor])/100, ectds10MaxReading)
@@ -58,7 +85,7 @@ func (c ectds10Cell) counts(gain float64) float64 {
 		return 0
 	}
 	const perMicrosiemens = float64(ectds10FactoryHighPoint-ectds10FactoryLowPoint) / (ectds10HighStandard - ectds10LowStandard)
-	sensed := c.conductivity * c.warming(ectds10LiquidSlope) * c.sensitivity * gain
+	sensed := c.felt() * c.warming(ectds10LiquidSlope) * c.sensitivity * gain
 	return ectds10FactoryLowPoint + (sensed-ectds10LowStandard)*perMicrosiemens
 }
 

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"time"
+
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -102,9 +104,32 @@ func (d *ECTDS10) store(first uint16, values []uint16) modbus.Exception {
 	for i, word := range values {
 		addr := first + uint16(i)
 		if word == ectds10CalibrateNow && (addr == ectds10LowPoint || addr == ectds10HighPoint) {
-			word = ectds10Word(d.cell.signal(d.settings), ectds10MaxRaw)
+			d.calibrate(addr)
+		} else {
+			d.settings[addr] = word
 		}
-		d.settings[addr] = word
 	}
 	return 0
+}
+
+// ectds10Storing is how the probe takes the command to calibrate.
+type ectds10Storing struct {
+	delay time.Duration
+	never bool
+}
+
+func (d *ECTDS10) calibrate(addr uint16) {
+	port := d.port
+	takePoint := func() {
+		if d.port == port { // a power cut loses the command
+			d.settings[addr] = ectds10Word(d.cell.signal(d.settings), ectds10MaxRaw)
+		}
+	}
+	switch {
+	case d.storing.never:
+	case d.storing.delay > 0:
+		time.AfterFunc(d.storing.delay, func() { d.locked(takePoint) })
+	default:
+		takePoint()
+	}
 }
