@@ -5,7 +5,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Compensation says which temperature the probe corrects the conductivity by.
@@ -54,15 +54,19 @@ type Config struct {
 	// ElectrodeConstant is the figure that the electrode's maker gives: 0.5 to
 	// 1.5 in steps of 0.001, and 1 from the factory.
 	ElectrodeConstant float64 `json:"electrode_constant"`
+
+	// Unknown lists the numbers above whose registers are erased. Each then holds
+	// 65535 steps, such as 655.35.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
-// MarshalJSON returns every setting.
-func (c Config) MarshalJSON() ([]byte, error) { return textjson.Marshal(c) }
+// MarshalJSON returns every setting that Unknown does not list.
+func (c Config) MarshalJSON() ([]byte, error) { return configTable.Marshal(c) }
 
 // UnmarshalJSON changes the settings that data names and leaves the others, so
 // that a partial file can be applied inside [Device.UpdateConfig]. An unknown
 // key is an error.
-func (c *Config) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, c) }
+func (c *Config) UnmarshalJSON(data []byte) error { return configTable.Unmarshal(data, c) }
 
 var (
 	configSpan  = regmap.Between(regCompensation.Addr, regElectrodeConstant.Addr)
@@ -72,7 +76,7 @@ var (
 		regmap.Bind(regSalinityCoefficient, func(c *Config) *float64 { return &c.SalinityCoefficient }),
 		regmap.Bind(regTDSCoefficient, func(c *Config) *float64 { return &c.TDSCoefficient }),
 		regmap.Bind(regElectrodeConstant, func(c *Config) *float64 { return &c.ElectrodeConstant }),
-	}
+	}.OrUnknown(func(c *Config) *modbus.UnknownKeys { return &c.Unknown })
 )
 
 // ReadConfig returns the settings, in one request.

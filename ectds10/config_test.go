@@ -209,3 +209,23 @@ func TestEnumText(t *testing.T) {
 		"2000": ectds10.Range2000, "5000": ectds10.Range5000, "10000": ectds10.Range10000, "20000": ectds10.Range20000,
 	})
 }
+
+func TestErasedSettingsAreShownKeptAndOverwritten(t *testing.T) {
+	const saved = `{"compensation":"unknown(65535)","unknown":"electrode_constant salinity_coefficient tds_coefficient temperature_coefficient_percent"}`
+	ctx, memory := t.Context(), factoryMemory()
+	memory.SetHoldingRegisters(0x20, 0xFFFF, 0xFFFF, 0xFFFF, 0xFFFF, 0xFFFF, 0xFFFF)
+	probe := ectds10.New(memory, 1)
+	held, err := probe.ReadConfig(ctx)
+	ok(t, err)
+	file, err := json.Marshal(held)
+	want(t, string(file), err, saved)
+	var back ectds10.Config
+	err = json.Unmarshal(file, &back)
+	expect.Value(t, held)(back, err)
+
+	for _, file := range []string{saved, `{"tds_coefficient":655.35}`, `{"salinity_coefficient":0}`, `{"electrode_constant":1}`} {
+		ok(t, probe.UpdateConfig(ctx, func(c *ectds10.Config) error { return json.Unmarshal([]byte(file), c) }))
+	}
+	regs, err := modbus.NewClient(memory, 1).ReadHoldingRegisters(ctx, 0x20, 6)
+	want(t, regs, err, []uint16{0xFFFF, 0xFFFF, 0xFFFF, 0, 0xFFFF, 1000})
+}

@@ -21,10 +21,10 @@ var (
 // The settings that apply at once.
 var (
 	regCompensation           = regmap.At(0x0020, "compensation", regmap.Enum(compensations))
-	regTemperatureCoefficient = regmap.At(0x0022, "temperature_coefficient_percent", coefficient(10, 10, "it is in percent, so write 2 for 2 %"))
-	regSalinityCoefficient    = regmap.At(0x0023, "salinity_coefficient", coefficient(100, 1, "the least is 0.01"))
-	regTDSCoefficient         = regmap.At(0x0024, "tds_coefficient", coefficient(100, 1, "the least is 0.01"))
-	regElectrodeConstant      = regmap.At(0x0025, "electrode_constant", regmap.Scaled(1000, 0.5, 1.5))
+	regTemperatureCoefficient = erasable(0x0022, "temperature_coefficient_percent", coefficient(10, 10, "it is in percent, so write 2 for 2 %"))
+	regSalinityCoefficient    = erasable(0x0023, "salinity_coefficient", coefficient(100, 1, "the least is 0.01"))
+	regTDSCoefficient         = erasable(0x0024, "tds_coefficient", coefficient(100, 1, "the least is 0.01"))
+	regElectrodeConstant      = erasable(0x0025, "electrode_constant", regmap.Scaled(1000, 0.5, 1.5))
 
 	regPoint1413  = regmap.At(0x0030, "point_1413", regmap.Int[uint16](1, calibrateNow-1))
 	regPoint12880 = regmap.At(0x0031, "point_12880", regmap.Int[uint16](1, calibrateNow-1))
@@ -51,6 +51,21 @@ const (
 
 	eightDataBits = 1
 )
+
+// erasable declares a number for which 0xFFFF is unknown. What that would mean
+// as a number stands in, since it is far out of range.
+func erasable(addr uint16, name string, codec regmap.Codec[float64]) regmap.Register[float64] {
+	const erased = 0xFFFF
+	decode := codec.Decode
+	standIn, _ := decode([]uint16{erased})
+	codec.Decode = func(regs []uint16) (float64, error) {
+		if regs[0] == erased {
+			return 0, errs.BadReplyf("0x%04X is erased memory", erased)
+		}
+		return decode(regs)
+	}
+	return regmap.At(addr, name, codec).StandIn(standIn)
+}
 
 // coefficient is a factor from zero to high. One that would round to zero is
 // refused, because off is not the nearest thing to a small effect.

@@ -31,6 +31,9 @@ func (u UnknownKeys) With(key string, listed bool) UnknownKeys {
 	return UnknownKeys{strings.Join(others, " ")}
 }
 
+// Equal is ==, for packages such as go-cmp that compare a configuration by its fields.
+func (u UnknownKeys) Equal(other UnknownKeys) bool { return u == other }
+
 // String returns the keys with a space between them.
 func (u UnknownKeys) String() string { return u.keys }
 

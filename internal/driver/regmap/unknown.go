@@ -50,6 +50,9 @@ func (f Field[C]) OrUnknown(in func(*C) *modbus.UnknownKeys) Field[C] {
 			return Write{}, false, nil
 		case f.isUnknown(before):
 			w, err := f.prepare(after)
+			if err != nil && f.holdsStandIn(after) { // no value, and so no change
+				return Write{}, false, nil
+			}
 			return w, err == nil, err
 		}
 		return plain.change(before, after)
