@@ -2,17 +2,19 @@
 // validation.
 //
 // A [Codec] converts a value, a [Register] gives it an address, and a [Table]
-// binds registers to the fields of a configuration struct.
+// binds registers to the fields of a configuration struct. Package register turns
+// numbers and text into registers; the codecs here add what a device accepts.
 package regmap
 
 import (
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/register"
 )
 
 // A Codec converts between a value and Len registers. Encode refuses a bad
@@ -22,6 +24,11 @@ type Codec[V any] struct {
 	Len    uint16
 	Decode func(regs []uint16) (V, error)
 	Encode func(V) ([]uint16, error)
+}
+
+// From returns a codec of package register as one for a driver's table.
+func From[V any](c register.Codec[V]) Codec[V] {
+	return Codec[V]{Len: c.Len(), Decode: c.Decode, Encode: c.Encode}
 }
 
 // Word returns the codec for a value in one register.
@@ -55,7 +62,7 @@ func Int[V ~int | ~uint8 | ~uint16](low, high V) Codec[V] {
 			if v < low || v > high {
 				return 0, Outside(v, low, high)
 			}
-			return fit(v, int64(v), false)
+			return fit(v, int64(v))
 		})
 }
 
@@ -88,26 +95,29 @@ func Enum[V ~int32](table enum.Table[V]) Codec[V] {
 // Scaled is a quantity from low to high, held as perUnit steps for each unit.
 // The register is signed if low is negative.
 func Scaled[V ~float64](perUnit float64, low, high V) Codec[V] {
-	return Word(
-		func(word uint16) (V, error) {
-			if low < 0 {
-				return V(float64(int16(word)) / perUnit), nil
-			}
-			return V(float64(word) / perUnit), nil
-		},
-		func(v V) (uint16, error) {
-			steps, err := Steps(v, perUnit, low, high)
-			if err != nil {
-				return 0, err
-			}
-			return fit(v, steps, low < 0)
-		})
+	if low < 0 {
+		return ScaledIn(register.Int16(), perUnit, low, high)
+	}
+	return ScaledIn(register.Uint16(), perUnit, low, high)
+}
+
+// ScaledIn is [Scaled] for any integer, such as one of two registers.
+func ScaledIn[V ~float64, I register.Integer](raw register.Codec[I], perUnit float64, low, high V) Codec[V] {
+	codec := From(register.Scaled[V](raw, perUnit))
+	encode := codec.Encode
+	codec.Encode = func(v V) ([]uint16, error) {
+		if _, err := Steps(v, perUnit, low, high); err != nil {
+			return nil, err
+		}
+		return encode(v)
+	}
+	return codec
 }
 
 // fit returns the register for v's steps. Bounds may come from a caller, so
 // being inside them does not rule out wrapping around.
-func fit[V any](v V, steps int64, signed bool) (uint16, error) {
-	if signed && steps != int64(int16(steps)) || !signed && steps != int64(uint16(steps)) {
+func fit[V any](v V, steps int64) (uint16, error) {
+	if steps != int64(uint16(steps)) {
 		return 0, errs.Invalidf("%v does not fit a 16-bit register", v)
 	}
 	return uint16(steps), nil
@@ -117,12 +127,14 @@ func fit[V any](v V, steps int64, signed bool) (uint16, error) {
 // high. A bound between two steps admits only the step inside it.
 func Steps[V ~float64](v V, perUnit float64, low, high V) (int64, error) {
 	const slack = 1e-6 // of a step: 4.35 × 100 is just under 435
-	steps := math.Round(float64(v) * perUnit)
-	inside := steps >= float64(low)*perUnit-slack && steps <= float64(high)*perUnit+slack // never with a NaN
-	if !inside || math.Abs(steps) >= math.MaxInt64 {
-		return 0, Outside(v, low, high)
+	wide := register.Int64(modbus.ABCD)
+	if regs, err := register.Scaled[V](wide, perUnit).Encode(v); err == nil {
+		steps, err := wide.Decode(regs)
+		if n := float64(steps); n >= float64(low)*perUnit-slack && n <= float64(high)*perUnit+slack { // never with a NaN
+			return steps, err
+		}
 	}
-	return int64(steps), nil
+	return 0, Outside(v, low, high)
 }
 
 // Duration is a time from low to high, rounded to the nearest step.
@@ -134,7 +146,7 @@ func Duration(step, low, high time.Duration) Codec[time.Duration] {
 			if d < 0 || rounded < low || rounded > high {
 				return 0, Outside(d, low, high)
 			}
-			return fit(d, int64(rounded/step), false)
+			return fit(d, int64(rounded/step))
 		})
 }
 
