@@ -91,7 +91,7 @@ func (r *retune) find(ctx context.Context, m *member) bool {
 				return true
 			case ctx.Err() != nil:
 				return false
-			case errors.Is(err, modbus.ErrClosed), r.wrote && errors.Is(err, errHost):
+			case errors.Is(err, modbus.ErrClosed), errors.Is(err, errHost):
 				r.lose(m)
 				return false
 			}

@@ -2,16 +2,20 @@ package main
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
 type radioFamily = family[*e90dtu.Device]
+
+var errNoRemote = errors.New("--via is missing: it names the remote")
 
 type radioInfo struct {
 	e90dtu.Info
@@ -34,13 +38,27 @@ func e90dtuCommand(s *session) *cobra.Command {
 		}),
 		eventsCommand(f, "events", "Print the alarms of every remote that the host hears", (*e90dtu.Device).Alarms),
 		eventsCommand(f, "poll-replies", "Print the replies to a remote's automatic polling", (*e90dtu.Device).WatchPollReplies),
-		radioConfig(f).command(f), f.serialCommand(), retuneCommand(f),
+		radioConfig(f).command(f), f.serialCommand(), pathCommand(f), retuneCommand(f),
 		f.outputCommand("Switch the transistor on DO", (*e90dtu.Device).SetOutput),
 		f.order("clear-alarm", "Stop a remote from repeating its alarm", (*e90dtu.Device).ClearAlarm, "The alarm is cleared."),
 		f.order("reboot", "Restart the radio, which applies what it has stored", (*e90dtu.Device).Reboot, "The radio is restarting.",
 			"The radio will apply all that it has stored, which can cut it off, and set DO to its power-on state."),
 		f.order("factory-reset", "Bring back every factory setting", (*e90dtu.Device).FactoryReset, "The radio is restarting as unit 1, at 9600 8N1.",
 			"The radio will lose every setting and become unit 1 at 9600 8N1. A remote may be out of reach afterwards."))
+}
+
+func pathCommand(f *radioFamily) *cobra.Command {
+	return action("path", "Print what it takes to reach the remote of --via, as JSON for --path", func(ctx context.Context, _ []string) error {
+		switch {
+		case f.pathFile.given:
+			return errors.New("--path would only be printed again: give --via to read the radios")
+		case !f.via.given:
+			return errNoRemote
+		}
+		return f.with(ctx, func(c conn[*e90dtu.Device]) error {
+			return console.File(f.con, c.transport.(shownPath).Settings())
+		})
+	})
 }
 
 func radioConfig(f *radioFamily) section[*e90dtu.Device, e90dtu.Config] {
