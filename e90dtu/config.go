@@ -82,7 +82,16 @@ func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) err
 		if err != nil {
 			return err
 		}
-		return d.carryOut(ctx, plan)
+		var progress regmap.Progress
+		for _, w := range plan.writes {
+			if err := d.write(ctx, &progress, w); err != nil {
+				return err
+			}
+		}
+		if on := plan.after.OutputAtPowerOn; on != plan.before.OutputAtPowerOn {
+			return progress.Step("output_at_power_on", d.base.Client.WriteCoil(ctx, addrOutputPowerOn, on))
+		}
+		return nil
 	})
 }
 
@@ -91,19 +100,6 @@ func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) err
 func (d *Device) CheckConfig(ctx context.Context, edit func(*Config) error) (Config, error) {
 	plan, err := d.planConfig(ctx, edit)
 	return plan.after, d.base.Wrap("check config", err)
-}
-
-// ChangeConfig is [Device.UpdateConfig] without the reads, which saves five
-// requests on the air. from is the settings as they have just been read, and it
-// writes those that differ in to.
-func (d *Device) ChangeConfig(ctx context.Context, from, to Config) error {
-	return d.base.Exclusive(ctx, "change config", func(ctx context.Context) error {
-		writes, err := configTable.Changes(from, to)
-		if err := cmp.Or(err, d.checkChange(from, to, d.site.hostImage())); err != nil {
-			return err
-		}
-		return d.carryOut(ctx, configPlan{before: from, after: to, writes: writes})
-	})
 }
 
 // readConfig fills image, where newer takes the place of what the radio says.
@@ -165,8 +161,7 @@ func (d *Device) planConfig(ctx context.Context, edit func(*Config) error) (conf
 // together or on this radio. What the radio holds already is not judged.
 func (d *Device) checkChange(before, after Config, image regmap.Image) error {
 	// In configuration mode a radio answers as unit 1, whatever role it shows.
-	role, err := regRole.From(image)
-	overTheAir := d.route() != nil || err == nil && role == RoleRemote && d.Unit() != 1
+	overTheAir := d.route() != nil || surveyOf(image).role == RoleRemote && d.Unit() != 1
 	if overTheAir && after.SendMode == SendFixedPoint && before.SendMode != SendFixedPoint {
 		return errs.Invalidf("send_mode: fixed-point would strand the remote, since replies come back only from a transparent one")
 	}
@@ -180,17 +175,4 @@ func (d *Device) checkChange(before, after Config, image regmap.Image) error {
 		}
 	}
 	return checkAlarmWakes(before, after)
-}
-
-func (d *Device) carryOut(ctx context.Context, plan configPlan) error {
-	var progress regmap.Progress
-	for _, w := range plan.writes {
-		if err := d.write(ctx, &progress, w); err != nil {
-			return err
-		}
-	}
-	if on := plan.after.OutputAtPowerOn; on != plan.before.OutputAtPowerOn {
-		return progress.Step("output_at_power_on", d.base.Client.WriteCoil(ctx, addrOutputPowerOn, on))
-	}
-	return nil
 }
