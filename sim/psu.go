@@ -16,12 +16,16 @@ import (
 // A recall leaves the output on. A low-input trip that has not been cleared
 // ends by switching the output on, even if that was switched off meanwhile.
 // A change of temperature unit converts no stored limit or offset. Constant
-// power takes the voltage that it needs, whatever the set point.
+// power takes the voltage that it needs, whatever the set point. Options give it
+// the other habits that supplies have been reported with.
 //
 // The MPPT settings are stored and have no effect, and the input voltage does
 // not bound the output.
 type PSU struct {
 	spec psuSpec
+
+	keepsCounters, keepsTrips, resumesWhenCool, pinsCurrent bool
+	code                                                    *uint16 // in place of the model's
 
 	mu     sync.Mutex
 	regs   [psuRegisterCount]uint16
@@ -33,7 +37,7 @@ type PSU struct {
 	probe  *units.Celsius
 
 	countedTo time.Time
-	run       psuRun // since the output last came on
+	run       psuRun // since the output last came on, unless keepsCounters
 	totalOn   time.Duration
 }
 
@@ -47,6 +51,7 @@ const (
 	PSUModelSK150
 	PSUModelXY6015
 	PSUModelXY6020L
+	PSUModelXY7025
 )
 
 // A PSUOption configures a [PSU].
@@ -58,6 +63,25 @@ func PSUOfModel(model PSUModel) PSUOption {
 	spec := psuSpecs[model]
 	return func(p *PSU) { p.spec = spec }
 }
+
+// PSUWithModelCode makes the supply report code, whatever product it is.
+func PSUWithModelCode(code uint16) PSUOption { return func(p *PSU) { p.code = &code } }
+
+// PSUKeepsCounters makes time, charge and energy add up over switch-ons. Clearing
+// a trip zeroes the time, with this option or without.
+func PSUKeepsCounters() PSUOption { return func(p *PSU) { p.keepsCounters = true } }
+
+// PSUKeepsTrips makes the supply ignore the clearing of a low-input or
+// temperature trip while its cause lasts.
+func PSUKeepsTrips() PSUOption { return func(p *PSU) { p.keepsTrips = true } }
+
+// PSUResumesWhenCool makes a temperature trip end as a low-input trip does: with
+// its cause, and by switching the output on.
+func PSUResumesWhenCool() PSUOption { return func(p *PSU) { p.resumesWhenCool = true } }
+
+// PSUPinsCurrent makes the supply ignore writes to its current set point under
+// constant power, which holds that at the maximum.
+func PSUPinsCurrent() PSUOption { return func(p *PSU) { p.pinsCurrent = true } }
 
 // NewPSU returns an SK120 at 115200 baud and 25 °C, with 24 V at its input, 10 Ω
 // on its output and no probe. The output is off. Every group holds 5 V, a

@@ -31,8 +31,11 @@ type psuRun struct {
 func (p *PSU) on() bool { return p.regs[psuOnOff] == 1 }
 
 func (p *PSU) switchOn() {
-	if !p.on() && p.regs[psuProtect] == 0 {
-		p.regs[psuOnOff], p.run = 1, psuRun{}
+	if p.on() || p.regs[psuProtect] != 0 {
+		return
+	}
+	if p.regs[psuOnOff] = 1; !p.keepsCounters {
+		p.run = psuRun{}
 	}
 }
 
@@ -90,29 +93,45 @@ func (p *PSU) count(now time.Time) {
 	p.run.wattHours += volts * amps * elapsed.Hours()
 }
 
+func (p *PSU) above(value float64, limit int) bool {
+	return value > float64(p.inForce()[limit])+psuSlack
+}
+
+// causeLasts is for the trips whose cause outlasts the output.
+func (p *PSU) causeLasts(trip uint16) bool {
+	switch trip {
+	case psuTripLVP:
+		return float64(p.input)*100 < float64(p.inForce()[psuGroupLVP])-psuSlack
+	case psuTripOTP:
+		return p.above(p.degrees(p.inside, psuTInOffset), psuGroupOTP)
+	case psuTripETP:
+		return p.probe != nil && p.inForce()[psuGroupETP] != 0 && p.above(p.degrees(*p.probe, psuTExOffset), psuGroupETP)
+	}
+	return false
+}
+
 // protect applies the limits that do not depend on time.
 func (p *PSU) protect() {
-	g := p.inForce()
-	above := func(value float64, offset int) bool { return value > float64(g[offset])+psuSlack }
-	lowInput := float64(p.input)*100 < float64(g[psuGroupLVP])-psuSlack
-	if p.regs[psuProtect] == psuTripLVP && !lowInput {
+	trip := p.regs[psuProtect]
+	resumes := trip == psuTripLVP || p.resumesWhenCool && (trip == psuTripOTP || trip == psuTripETP)
+	if resumes && !p.causeLasts(trip) {
 		p.regs[psuProtect] = 0
 		p.switchOn()
 	}
 	volts, amps, limited := p.regulate()
 	switch {
 	case !p.on():
-	case lowInput:
+	case p.causeLasts(psuTripLVP):
 		p.trip(psuTripLVP)
-	case above(volts*100, psuGroupOVP):
+	case p.above(volts*100, psuGroupOVP):
 		p.trip(psuTripOVP)
-	case above(amps*p.spec.perAmp, psuGroupOCP):
+	case p.above(amps*p.spec.perAmp, psuGroupOCP):
 		p.trip(psuTripOCP)
-	case above(volts*amps*p.spec.perOPPWatt, psuGroupOPP):
+	case p.above(volts*amps*p.spec.perOPPWatt, psuGroupOPP):
 		p.trip(psuTripOPP)
-	case above(p.degrees(p.inside, psuTInOffset), psuGroupOTP):
+	case p.causeLasts(psuTripOTP):
 		p.trip(psuTripOTP)
-	case p.probe != nil && g[psuGroupETP] != 0 && above(p.degrees(*p.probe, psuTExOffset), psuGroupETP):
+	case p.causeLasts(psuTripETP):
 		p.trip(psuTripETP)
 	case !limited && amps*1000 < float64(p.regs[psuBatteryFull]):
 		p.regs[psuOnOff] = 0

@@ -98,6 +98,7 @@ var psuSpecs = [...]psuSpec{
 	PSUModelSK150:   {0x5960, true, 1000, 100, 10, 3600, 7100, 3800, 7200, 1500},
 	PSUModelXY6015:  {0x6101, false, 100, 10, 1, 6000, 1510, 6600, 1650, 990},
 	PSUModelXY6020L: {0x6502, false, 100, 10, 1, 6000, 2010, 6600, 2200, 1320},
+	PSUModelXY7025:  {0x6500, false, 100, 10, 1, 7000, 2510, 7200, 2700, 2000},
 }
 
 func (p *PSU) loadFactorySettings(unit uint8) {
@@ -106,6 +107,9 @@ func (p *PSU) loadFactorySettings(unit uint8) {
 		psuAddress: uint16(unit), psuBaud: 6, psuBuzzer: 1, psuMPPTRatio: 80,
 	} {
 		p.regs[addr] = value
+	}
+	if p.code != nil {
+		p.regs[psuModelCode] = *p.code
 	}
 	for n := range uint16(psuGroupCount) {
 		copy(p.group(n), []uint16{500, p.spec.amps, 550, p.spec.ovp, p.spec.ocp, p.spec.opp, psuGroupOTP: 95})
@@ -200,11 +204,16 @@ func (p *PSU) accepts(addr, value uint16) bool {
 
 func (p *PSU) write(addr, value uint16) {
 	switch {
+	case addr == psuISet && p.pinsCurrent && p.regs[psuCWSwitch] == 1:
 	case addr <= psuISet:
 		p.inForce()[addr] = value
 	case addr == psuOnOff && value == 1:
 		p.switchOn()
 		return
+	case addr == psuProtect && p.keepsTrips && p.causeLasts(p.regs[psuProtect]):
+		return
+	case addr == psuProtect && p.regs[psuProtect] != 0:
+		p.run.time = 0
 	case addr == psuRecall && !p.spec.sk:
 		copy(p.group(0), p.group(value))
 	case addr == psuDevice:

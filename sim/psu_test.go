@@ -19,8 +19,8 @@ type psuRig struct {
 	holdingRig
 }
 
-func newPSURig(t *testing.T, model PSUModel) psuRig {
-	p := NewPSU(1, PSUOfModel(model))
+func newPSURig(t *testing.T, model PSUModel, opts ...PSUOption) psuRig {
+	p := NewPSU(1, append(opts, PSUOfModel(model))...)
 	return psuRig{p, holdingRig{t, modbus.NewClient(NewBus(p), 1)}}
 }
 
@@ -51,6 +51,7 @@ func TestPSUManualFrames(t *testing.T) {
 func TestPSUModelCodes(t *testing.T) {
 	for model, code := range map[PSUModel]uint16{
 		PSUModelSK60: 0x5960, PSUModelSK120: 0x5959, PSUModelSK150: 0x5960, PSUModelXY6015: 0x6101, PSUModelXY6020L: 0x6502,
+		PSUModelXY7025: 0x6500,
 	} {
 		newPSURig(t, model).want(0x16, code, 136)
 	}
@@ -133,6 +134,42 @@ func TestPSUCountsUpToTheFirstLimit(t *testing.T) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	})
+}
+
+func TestPSUKeepsCounters(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newPSURig(t, PSUModelSK120, PSUKeepsCounters(), PSUWithModelCode(0x1234))
+		r.want(0x16, 0x1234)
+		for range 2 {
+			r.set(0x12, 1)
+			time.Sleep(time.Minute)
+			r.set(0x12, 0)
+		}
+		r.set(0x10, 0)
+		r.want(0x0A, 0, 2, 0)
+		r.set(0x57, 1)
+		r.set(0x12, 1)
+		r.want(0x10, 6, 0, 0)
+		r.set(0x10, 0)
+		r.want(0x0A, 0, 0, 0)
+	})
+}
+
+func TestPSUKeepsATripUntilItResumes(t *testing.T) {
+	r := newPSURig(t, PSUModelSK120, PSUKeepsTrips(), PSUResumesWhenCool())
+	r.set(0x12, 1)
+	r.SetTemperature(96)
+	r.set(0x10, 0)
+	r.want(0x10, 7, 0, 0)
+	r.SetTemperature(90)
+	r.want(0x10, 0, 0, 1)
+}
+
+func TestPSUPinsCurrent(t *testing.T) {
+	r := newPSURig(t, PSUModelSK120, PSUPinsCurrent())
+	r.set(0x22, 1)
+	r.set(0x00, 330, 100)
+	r.want(0x00, 330, 6100)
 }
 
 func TestPSUGroupsOfEachFamily(t *testing.T) {
