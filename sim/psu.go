@@ -24,8 +24,8 @@ import (
 type PSU struct {
 	spec psuSpec
 
-	keepsCounters, keepsTrips, resumesWhenCool, pinsCurrent bool
-	code                                                    *uint16 // in place of the model's
+	keepsCounters, keepsClock, keepsTrips, resumesWhenCool, pinsCurrent bool
+	code                                                                *uint16 // in place of the model's
 
 	mu     sync.Mutex
 	regs   [psuRegisterCount]uint16
@@ -67,9 +67,12 @@ func PSUOfModel(model PSUModel) PSUOption {
 // PSUWithModelCode makes the supply report code, whatever product it is.
 func PSUWithModelCode(code uint16) PSUOption { return func(p *PSU) { p.code = &code } }
 
-// PSUKeepsCounters makes time, charge and energy add up over switch-ons. Clearing
-// a trip zeroes the time, with this option or without.
+// PSUKeepsCounters makes time, charge and energy add up over switch-ons.
 func PSUKeepsCounters() PSUOption { return func(p *PSU) { p.keepsCounters = true } }
+
+// PSUKeepsClock makes the clearing of a trip leave the time counter as it is, and
+// not zero it.
+func PSUKeepsClock() PSUOption { return func(p *PSU) { p.keepsClock = true } }
 
 // PSUKeepsTrips makes the supply ignore the clearing of a low-input or
 // temperature trip while its cause lasts.

@@ -212,7 +212,7 @@ func (p *PSU) write(addr, value uint16) {
 		return
 	case addr == psuProtect && p.keepsTrips && p.causeLasts(p.regs[psuProtect]):
 		return
-	case addr == psuProtect && p.regs[psuProtect] != 0:
+	case addr == psuProtect && p.regs[psuProtect] != 0 && !p.keepsClock:
 		p.run.time = 0
 	case addr == psuRecall && !p.spec.sk:
 		copy(p.group(0), p.group(value))
