@@ -40,7 +40,11 @@ func (c ceilings) admit(voltage units.Volts, current units.Amps) error {
 
 func admit[V ~float64](name string, setPoint V, ceiling *V) error {
 	const slack = 1e-9 // for a ceiling that arithmetic left just under a step
-	if ceiling != nil && setPoint > *ceiling+slack {
+	switch {
+	case ceiling == nil:
+	case setPoint == unknownNumber:
+		return errs.Invalidf("the %s set point is unknown, and may be above the ceiling of %v: set it first", name, *ceiling)
+	case setPoint > *ceiling+slack:
 		return errs.Invalidf("the %s set point of %v is above the ceiling of %v: lower it first", name, setPoint, *ceiling)
 	}
 	return nil
@@ -57,26 +61,27 @@ func (c ceilings) admitConstantPower() error {
 	return nil
 }
 
-// admitSwitchOn refuses if the output would pass a ceiling were it to come on now.
-func (s supply) admitSwitchOn(ctx context.Context) error {
-	if err := s.admitLiveSetPoints(ctx); err != nil {
-		return err
-	}
-	return s.admitLiveMode(ctx)
-}
-
-func (s supply) admitLiveSetPoints(ctx context.Context) error {
-	if s.ceilings == (ceilings{}) {
-		return nil
-	}
-	live, err := s.setPointSettings(addrSetPoints).table().Read(ctx, s.client, spanSetPoints)
+// admitSetPoints judges the set points at base, in registers that have been read.
+func (s *supply) admitSetPoints(image regmap.Image, base uint16) error {
+	held, err := s.setPointSettings(base).table().Decode(image)
 	if err != nil {
 		return err
 	}
-	return s.ceilings.admit(live.Voltage, live.Current)
+	return s.ceilings.admit(held.Voltage, held.Current)
 }
 
-func (s supply) admitLiveMode(ctx context.Context) error {
+func (s *supply) admitLiveSetPoints(ctx context.Context) error {
+	if s.ceilings == (ceilings{}) {
+		return nil
+	}
+	image := regmap.Image{}
+	if err := image.Read(ctx, s.client, spanSetPoints); err != nil {
+		return err
+	}
+	return s.admitSetPoints(image, addrSetPoints)
+}
+
+func (s *supply) admitLiveMode(ctx context.Context) error {
 	if s.ceilings == (ceilings{}) {
 		return nil
 	}
@@ -85,13 +90,6 @@ func (s supply) admitLiveMode(ctx context.Context) error {
 		return err
 	}
 	return s.ceilings.admitConstantPower()
-}
-
-func (s supply) readConstantPowerOn(ctx context.Context) (bool, error) {
-	if !s.model.HasConstantPower {
-		return false, nil
-	}
-	return regConstantPowerOn.Read(ctx, s.client)
 }
 
 // setPoint is the codec for a value up to its rating, or to a lower ceiling.

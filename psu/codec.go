@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
@@ -84,13 +85,46 @@ func clock(high time.Duration, places ...time.Duration) regmap.Codec[time.Durati
 	}
 }
 
+// unknownNumber stands in for a number that is unknown. It cannot be written, and
+// as a set point it passes no ceiling.
+const unknownNumber = math.MaxInt32
+
+// erasable returns r with no value for registers that are all 0xFFFF.
+func erasable[V ~int | ~int64 | ~float64](r regmap.Register[V]) regmap.Register[V] {
+	decode := r.Decode
+	r.Decode = func(regs []uint16) (V, error) {
+		if slices.Min(regs) == erasedWord {
+			return 0, errs.BadReplyf("the value is erased (0x%X)", erasedWord)
+		}
+		return decode(regs)
+	}
+	return r.StandIn(unknownNumber)
+}
+
+// erasableTime is erasable with a stand-in that is too long to be written.
+func erasableTime(r regmap.Register[time.Duration]) regmap.Register[time.Duration] {
+	return erasable(r).StandIn(math.MaxInt64)
+}
+
+// undecodable is a value in n registers that can be neither read nor written.
+func undecodable[V any](n uint16, why error) regmap.Codec[V] {
+	return regmap.Codec[V]{
+		Len:    n,
+		Decode: func([]uint16) (none V, _ error) { return none, errs.BadReplyf("%w", why) },
+		Encode: func(V) ([]uint16, error) { return nil, errs.Invalidf("%w", why) },
+	}
+}
+
 // ipv4 is an address in two registers, where 0.0.0.0 is the zero Addr.
 func ipv4() regmap.Codec[netip.Addr] {
 	return regmap.Codec[netip.Addr]{
 		Len: 2,
 		Decode: func(regs []uint16) (netip.Addr, error) {
-			if regs[0]|regs[1] == 0 {
+			switch {
+			case regs[0]|regs[1] == 0:
 				return netip.Addr{}, nil
+			case regs[0]&regs[1] == erasedWord:
+				return netip.Addr{}, errs.BadReplyf("the address is erased")
 			}
 			return netip.AddrFrom4([4]byte{byte(regs[0] >> 8), byte(regs[0]), byte(regs[1] >> 8), byte(regs[1])}), nil
 		},
@@ -108,9 +142,14 @@ func ipv4() regmap.Codec[netip.Addr] {
 }
 
 // feature returns r if the model has it. If not, it returns a register of no
-// length, which reads as zero and refuses anything else.
-func feature[V comparable](m Model, has bool, r regmap.Register[V]) regmap.Register[V] {
+// length, which reads as zero and refuses anything else. With no model, it is
+// unknown.
+func feature[V comparable](s *supply, has bool, r regmap.Register[V]) regmap.Register[V] {
 	if has {
+		return r
+	}
+	if s.noModel != nil {
+		r.Codec = undecodable[V](0, s.noModel)
 		return r
 	}
 	r.Codec = regmap.Codec[V]{
@@ -119,7 +158,7 @@ func feature[V comparable](m Model, has bool, r regmap.Register[V]) regmap.Regis
 			if v == *new(V) {
 				return nil, nil
 			}
-			return nil, errs.Invalidf("%w: the %v does not have this setting", errors.ErrUnsupported, m)
+			return nil, errs.Invalidf("%w: the %v does not have this setting", errors.ErrUnsupported, s.model)
 		},
 	}
 	return r

@@ -2,15 +2,11 @@ package psu
 
 import (
 	"context"
-	"errors"
-	"math"
-	"slices"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
-	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -30,7 +26,7 @@ type Config struct {
 	// offsets and every group's temperature limits, so that they mean the same.
 	// Meanwhile, and after a failure half way, a limit may be lower than it was
 	// but never higher. So the change is refused while the output is on, or may
-	// come back on after [TripLowInput].
+	// come back on after a [Trip].
 	TemperatureUnit TemperatureUnit `json:"temperature_unit"`
 
 	// The corrections to the internal and the probe's temperature, up to ±10 °C.
@@ -50,13 +46,55 @@ type Config struct {
 	// of [Device.SetConstantPower].
 	ConstantPowerOn bool        `json:"constant_power_on"`
 	ConstantPower   units.Watts `json:"constant_power_w"`
+
+	// Unknown lists the settings above that could not be decoded. On an unknown
+	// model, those include MPPT and all that follows it.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
+var configJSON = anySupply.configSettings(TemperatureUnitCelsius).table()
+
 // MarshalJSON writes the screen's sleep time as text.
-func (c Config) MarshalJSON() ([]byte, error) { return textjson.Marshal(c) }
+func (c Config) MarshalJSON() ([]byte, error) { return configJSON.Marshal(c) }
 
 // UnmarshalJSON sets the fields that data names. An unknown key is an error.
-func (c *Config) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, c) }
+func (c *Config) UnmarshalJSON(data []byte) error { return configJSON.Unmarshal(data, c) }
+
+// Adopt sets c, the settings that a supply of model m holds, to those saved from
+// another supply. It keeps each setting that only one of the two has, and returns
+// the JSON keys of those that it has skipped for that reason.
+//
+//	supply.UpdateConfig(ctx, func(c *psu.Config) error {
+//		skipped = c.Adopt(saved, model)
+//		return nil
+//	})
+func (c *Config) Adopt(saved Config, m Model) (skipped []string) {
+	held := *c
+	*c = saved
+	for _, kept := range []string{
+		keep("buzzer", &c.Buzzer, held.Buzzer, held.Buzzer == BuzzerAbsent || saved.Buzzer == BuzzerAbsent),
+		keep("mppt_on", &c.MPPTOn, held.MPPTOn, !m.HasMPPT),
+		keep("mppt_ratio", &c.MPPTRatio, held.MPPTRatio, !m.HasMPPT || saved.MPPTRatio == 0),
+		keep("full_battery_current_a", &c.FullBatteryCurrent, held.FullBatteryCurrent, !m.HasFullBatteryCutoff),
+		keep("constant_power_on", &c.ConstantPowerOn, held.ConstantPowerOn, !m.HasConstantPower),
+		keep("constant_power_w", &c.ConstantPower, held.ConstantPower, !m.HasConstantPower),
+	} {
+		if kept != "" {
+			skipped, c.Unknown = append(skipped, kept), c.Unknown.With(kept, held.Unknown.Has(kept))
+		}
+	}
+	return skipped
+}
+
+// keep puts held back in a field that cannot be adopted, and returns its key if
+// that made a difference.
+func keep[V comparable](key string, field *V, held V, lacking bool) string {
+	if !lacking || *field == held {
+		return ""
+	}
+	*field = held
+	return key
+}
 
 // A Buzzer is the state of the supply's buzzer.
 type Buzzer int32
@@ -85,7 +123,7 @@ func (b *Buzzer) UnmarshalText(text []byte) error { return buzzers.Unmarshal(b, 
 
 // ReadConfig reads the settings, in one request once the model is known.
 func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
-	return read(ctx, d, "read config", func(s supply) (Config, error) {
+	return read(ctx, d, "read config", anyModel, func(s *supply) (Config, error) {
 		c, _, err := s.readConfig(ctx)
 		return c, err
 	})
@@ -93,60 +131,34 @@ func (d *Device) ReadConfig(ctx context.Context) (Config, error) {
 
 // UpdateConfig reads the settings, lets edit change them, validates all the
 // changes, and writes only those, reading each back. A failure half way is a
-// modbus.PartialError that says what was applied.
+// modbus.PartialError that says what was applied. It leaves constant power as
+// [Device.SetConstantPower] does.
 //
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateConfig(ctx context.Context, edit func(*Config) error) error {
-	return d.change(ctx, "update config", func(ctx context.Context, s supply) error { return s.updateConfig(ctx, edit) })
+	return d.change(ctx, "update config", anyModel, func(ctx context.Context, s *supply) error { return s.updateConfig(ctx, edit) })
 }
 
 // CheckConfig is [Device.UpdateConfig] without the writes. It returns the
 // settings as the supply would then hold them, rounded to its steps.
 func (d *Device) CheckConfig(ctx context.Context, edit func(*Config) error) (Config, error) {
-	return read(ctx, d, "check config", func(s supply) (Config, error) {
-		c, _, err := s.planConfig(ctx, edit)
-		return c, err
+	return read(ctx, d, "check config", anyModel, func(s *supply) (Config, error) {
+		p, err := s.planConfig(ctx, edit)
+		return p.result, err
 	})
 }
 
 // SetLocked locks or unlocks the front panel's keys.
 func (d *Device) SetLocked(ctx context.Context, locked bool) error {
-	return d.change(ctx, "set lock", func(ctx context.Context, s supply) error {
+	return d.change(ctx, "set lock", anyModel, func(ctx context.Context, s *supply) error {
 		return set(ctx, s, new(regmap.Progress), regLocked, locked)
-	})
-}
-
-// SetConstantPower regulates the output to w, up to the model's rating. Zero
-// switches that off.
-//
-// The supply raises its current limit to the maximum for this, and is assumed to
-// choose its own voltage, so it is refused under either of the caller's
-// ceilings. Set both set points again once it is off.
-//
-// The register is assumed to count 0.1 W, as other drivers have it. The manual
-// says whole watts, and a supply that agrees would deliver ten times w. Try a
-// load that can take that first.
-func (d *Device) SetConstantPower(ctx context.Context, w units.Watts) error {
-	return d.change(ctx, "set constant power", func(ctx context.Context, s supply) error {
-		if _, err := s.regConstantPower().Encode(w); err != nil {
-			return err
-		}
-		if err := s.ceilings.admitConstantPower(); err != nil && w != 0 {
-			return err
-		}
-		return s.updateConfig(ctx, func(c *Config) error {
-			if c.ConstantPowerOn = w != 0; c.ConstantPowerOn {
-				c.ConstantPower = w
-			}
-			return nil
-		})
 	})
 }
 
 // configSettings has the unit ahead of the offsets that count in it, and each
 // mode's switch behind its value. That of constant power must stay last.
-func (s supply) configSettings(unit TemperatureUnit) settings[Config] {
+func (s *supply) configSettings(unit TemperatureUnit) settings[Config] {
 	m := s.model
 	internal, probe := regOffsets(unit)
 	return settings[Config]{
@@ -158,121 +170,9 @@ func (s supply) configSettings(unit TemperatureUnit) settings[Config] {
 		bind(internal, func(c *Config) *units.CelsiusDelta { return &c.TemperatureOffset }),
 		bind(probe, func(c *Config) *units.CelsiusDelta { return &c.ProbeOffset }),
 		bind(s.regFullBatteryCurrent(), func(c *Config) *units.Amps { return &c.FullBatteryCurrent }),
-		bind(feature(m, m.HasMPPT, regMPPTRatio), func(c *Config) *float64 { return &c.MPPTRatio }),
-		bind(feature(m, m.HasMPPT, regMPPTOn), func(c *Config) *bool { return &c.MPPTOn }),
+		bind(feature(s, m.HasMPPT, regMPPTRatio), func(c *Config) *float64 { return &c.MPPTRatio }),
+		bind(feature(s, m.HasMPPT, regMPPTOn), func(c *Config) *bool { return &c.MPPTOn }),
 		bind(s.regConstantPower(), func(c *Config) *units.Watts { return &c.ConstantPower }),
-		bind(feature(m, m.HasConstantPower, regConstantPowerOn), func(c *Config) *bool { return &c.ConstantPowerOn }),
-	}
-}
-
-func (s supply) readConfig(ctx context.Context) (Config, regmap.Image, error) {
-	last := regLocked.Addr
-	for _, span := range s.configSettings(TemperatureUnitCelsius).table().Spans() {
-		if span.Len > 0 {
-			last = max(last, span.Addr)
-		}
-	}
-	image := regmap.Image{}
-	if err := image.Read(ctx, s.client, regmap.Between(regLocked.Addr, last)); err != nil {
-		return Config{}, nil, err
-	}
-	unit, err := selectedUnit(image)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	c, err := s.configSettings(unit).table().Decode(image)
-	return c, image, err
-}
-
-func (s supply) updateConfig(ctx context.Context, edit func(*Config) error) error {
-	_, writes, err := s.planConfig(ctx, edit)
-	if err != nil {
-		return err
-	}
-	return s.store(ctx, new(regmap.Progress), writes...)
-}
-
-func (s supply) planConfig(ctx context.Context, edit func(*Config) error) (Config, []write, error) {
-	held, _, err := s.readConfig(ctx)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	want, err := regmap.Edit(held, edit)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	// The caller's edit function may have waited for a person.
-	now, image, err := s.readConfig(ctx)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	if now != held {
-		return Config{}, nil, errors.New("the settings changed during the call: try again")
-	}
-	state, err := switchTable.Decode(image)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	writes, err := s.configWrites(ctx, held, want)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	result, err := s.configSettings(want.TemperatureUnit).outcome(image, writes)
-	if err != nil {
-		return Config{}, nil, err
-	}
-	return result, writes, s.admitConfig(ctx, held, result, state)
-}
-
-func (s supply) configWrites(ctx context.Context, held, want Config) ([]write, error) {
-	switch {
-	case held.Buzzer == want.Buzzer:
-	case held.Buzzer == BuzzerAbsent:
-		return nil, errs.Invalidf("%s: %w: none is fitted", regBuzzer.Name, errors.ErrUnsupported)
-	case want.Buzzer == BuzzerAbsent:
-		return nil, errs.Invalidf("%s: %v is not one of %v, %v", regBuzzer.Name, want.Buzzer, BuzzerOff, BuzzerOn)
-	}
-	before, newUnit := held, held.TemperatureUnit != want.TemperatureUnit
-	if newUnit {
-		// Whether the supply converts its offsets is not known, so write both.
-		unknown := units.CelsiusDelta(math.NaN())
-		before.TemperatureOffset, before.ProbeOffset = unknown, unknown
-	}
-	writes, err := s.configSettings(want.TemperatureUnit).changes(before, want)
-	if err != nil {
-		return nil, err
-	}
-	// Constant power goes off before its value changes, which could be upward.
-	if n := len(writes) - 1; held.ConstantPowerOn && !want.ConstantPowerOn {
-		writes = slices.Concat(writes[n:], writes[:n])
-	}
-	if newUnit {
-		return s.withConvertedLimits(ctx, writes, held.TemperatureUnit, want.TemperatureUnit)
-	}
-	return writes, nil
-}
-
-// admitConfig refuses what would trip the output, or take it past a ceiling.
-func (s supply) admitConfig(ctx context.Context, held, result Config, state panel) error {
-	mayComeBack := state.trip == TripLowInput
-	switch {
-	case result.TemperatureUnit == held.TemperatureUnit:
-	case state.outputOn:
-		return errs.Invalidf("%s: changing it can trip the supply: switch the output off first", regTemperatureUnit.Name)
-	case mayComeBack:
-		return errs.Invalidf("%s: the output may come back on while it changes: clear the %v trip first", regTemperatureUnit.Name, TripLowInput)
-	}
-	if result.ConstantPowerOn && (!held.ConstantPowerOn || result.ConstantPower != held.ConstantPower) {
-		if err := s.ceilings.admitConstantPower(); err != nil {
-			return err
-		}
-	}
-	// A mode that was holding the output down may let it rise to the set points.
-	modes := func(c Config) Config {
-		return Config{MPPTOn: c.MPPTOn, MPPTRatio: c.MPPTRatio, ConstantPowerOn: c.ConstantPowerOn, ConstantPower: c.ConstantPower}
-	}
-	if (state.outputOn || mayComeBack) && modes(result) != modes(held) {
-		return s.admitLiveSetPoints(ctx)
-	}
-	return nil
+		bind(feature(s, m.HasConstantPower, regConstantPowerOn), func(c *Config) *bool { return &c.ConstantPowerOn }),
+	}.orUnknown(func(c *Config) *modbus.UnknownKeys { return &c.Unknown })
 }

@@ -2,6 +2,7 @@ package psu_test
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -148,4 +149,22 @@ func TestBrokenChangeOfUnitNeverRaisesALimit(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAdoptSkipsWhatOnlyOneModelHas(t *testing.T) {
+	ctx := t.Context()
+	adopt := func(p product, saved psu.Config, wantSkipped string) psu.Config {
+		t.Helper()
+		r, skipped := newRig(t, p), []string(nil)
+		err := r.UpdateConfig(ctx, edit(func(c *psu.Config) { skipped = c.Adopt(saved, p.model) }))
+		expect.Value(t, wantSkipped)(strings.Join(skipped, " "), err)
+		c, err := r.ReadConfig(ctx)
+		expect.Value(t, saved.Backlight)(c.Backlight, err)
+		return c
+	}
+	expect.Value(t, someConfig)(adopt(sk120, someConfig, ""), nil)
+	xy := adopt(xy6020l, someConfig, "mppt_on mppt_ratio full_battery_current_a constant_power_on constant_power_w")
+	adopt(xy6020l, xy, "")
+	xy.Buzzer = psu.BuzzerAbsent
+	adopt(sk120, xy, "buzzer mppt_ratio")
 }

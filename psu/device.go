@@ -1,9 +1,7 @@
 package psu
 
 import (
-	"context"
 	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
@@ -13,9 +11,13 @@ import (
 
 // The errors of this package, for [errors.Is]. See also [TripError].
 var (
-	// ErrUnknownModel means that the supply's scales are not known, so that only
-	// [Device.ReadInfo] and switching off work. [WithModel] is the cure.
+	// ErrUnknownModel means that a call needs the supply's scales or ranges, and
+	// its model code is not known. [WithModel] is the cure.
 	ErrUnknownModel = errors.New("unknown model")
+
+	// ErrWrongModel means that the supply's code contradicts [WithModel]. It is
+	// also modbus.ErrInvalid: nothing was written.
+	ErrWrongModel = errors.New("wrong model")
 
 	// ErrNotHeld means that the supply confirmed a write, and then held
 	// something else. Some clamp or ignore a value in silence.
@@ -33,13 +35,13 @@ const defaultGap = 50 * time.Millisecond
 // concurrent use: calls that change the supply take turns, except that
 // switching off waits for none. Use one Device for each supply.
 type Device struct {
-	base     driver.Base
-	model    *Model // if the caller named it
-	ceilings ceilings
+	base      driver.Base
+	ceilings  ceilings
+	badOption error
 
-	code        atomic.Pointer[uint16] // the model code, once read
-	identifying chan struct{}
-	interlock   *interlock
+	identity  *identity
+	interlock *interlock
+	intent    intent
 }
 
 // An Option configures a [Device].
@@ -51,8 +53,12 @@ type options struct {
 	ceilings     ceilings
 }
 
-// WithModel names the product, so that the supply is not asked. The driver
-// takes the caller's word: the wrong model can multiply a current by ten.
+// WithModel names the product, so that the supply is not asked unless it has been
+// silent. The wrong model can multiply a current by ten.
+//
+// Once the Device has seen a code of the other family, SK or XY, whose current has other
+// steps than m's, every call that needs a model fails with [ErrWrongModel]. To
+// check at the start, call [Device.ReadInfo] and then [Device.ReadModel].
 func WithModel(m Model) Option { return func(o *options) { o.model = &m } }
 
 // WithVoltageCeiling refuses every call that would set more than v, or switch
@@ -75,8 +81,10 @@ func WithTimeout(d time.Duration) Option { return func(o *options) { o.timeout =
 func WithGap(d time.Duration) Option { return func(o *options) { o.gap = d } }
 
 // New returns the supply at a unit of t. It does no I/O: unless [WithModel]
-// names the model, the first call that needs it reads it. A model or ceiling
-// that makes no sense is reported by those calls, as [modbus.ErrInvalid].
+// names the model, the first call reads it. So does the first call after a request
+// has gone unanswered, since another supply may have taken this one's place. A
+// model or ceiling that makes no sense is reported by the calls, as
+// [modbus.ErrInvalid].
 //
 // A supply leaves the factory as unit 1, at 115200 8N1.
 func New(t modbus.Transport, unit uint8, opts ...Option) *Device {
@@ -84,52 +92,20 @@ func New(t modbus.Transport, unit uint8, opts ...Option) *Device {
 	for _, opt := range opts {
 		opt(&o)
 	}
-	base := driver.New("psu", t, unit, modbus.WithTimeout(o.timeout), modbus.WithGap(o.gap))
+	id := &identity{named: o.model, stale: o.model == nil}
+	base := driver.New("psu", id.watch(t), unit, modbus.WithTimeout(o.timeout), modbus.WithGap(o.gap))
 	return &Device{
-		base: base, model: o.model, ceilings: o.ceilings, identifying: make(chan struct{}, 1),
+		base: base, ceilings: o.ceilings, badOption: o.validate(), identity: id,
 		interlock: &interlock{client: base.Client, patience: max(leastPatience, 4*o.timeout)},
 	}
 }
 
+func (o options) validate() error {
+	if err := o.ceilings.validate(); err != nil || o.model == nil {
+		return err
+	}
+	return o.model.check()
+}
+
 // Unit returns the unit that d talks to.
 func (d *Device) Unit() uint8 { return d.base.Client.Unit() }
-
-// A supply is a Device whose model is known. Whatever depends on the model is a
-// method of supply, and so cannot run without one.
-type supply struct {
-	client   *modbus.Client
-	model    Model
-	ceilings ceilings
-}
-
-func (d *Device) supply(ctx context.Context) (supply, error) {
-	if err := d.ceilings.validate(); err != nil {
-		return supply{}, err
-	}
-	model, err := d.identify(ctx)
-	return supply{client: d.base.Client, model: model, ceilings: d.ceilings}, err
-}
-
-// read runs a call that changes nothing.
-func read[V any](ctx context.Context, d *Device, op string, f func(supply) (V, error)) (V, error) {
-	var v, none V
-	s, err := d.supply(ctx)
-	if err == nil {
-		v, err = f(s)
-	}
-	if err != nil {
-		return none, d.base.Wrap(op, err)
-	}
-	return v, nil
-}
-
-// change runs a call that changes the supply, in its turn.
-func (d *Device) change(ctx context.Context, op string, f func(context.Context, supply) error) error {
-	return d.base.Exclusive(ctx, op, func(ctx context.Context) error {
-		s, err := d.supply(ctx)
-		if err != nil {
-			return err
-		}
-		return f(ctx, s)
-	})
-}

@@ -18,7 +18,7 @@ import (
 	"github.com/modbuskit/modbuskit/units"
 )
 
-// everyCall is each call that needs a model, with arguments that suit any.
+// everyCall is each call that identifies the supply, with arguments that suit any.
 func everyCall(ctx context.Context, d *psu.Device) map[string]func() error {
 	fahrenheit := edit(func(c *psu.Config) { c.TemperatureUnit = psu.TemperatureUnitFahrenheit })
 	return map[string]func() error{
@@ -50,6 +50,7 @@ func everyCall(ctx context.Context, d *psu.Device) map[string]func() error {
 		"SetUnit":              func() error { return d.SetUnit(ctx, 2) },
 		"SetVoltage":           func() error { return d.SetVoltage(ctx, 1) },
 		"SetVoltageAndCurrent": func() error { return d.SetVoltageAndCurrent(ctx, 1, 1) },
+		"SwitchOnFor":          func() error { return d.SwitchOnFor(ctx, time.Minute) },
 		"UpdateConfig":         func() error { return d.UpdateConfig(ctx, fahrenheit) },
 		"UpdateGroup":          func() error { return d.UpdateGroup(ctx, 9, edit(func(g *psu.Group) { g.Voltage = 1 })) },
 		"UpdateLimits":         func() error { return d.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.Charge = 1 })) },
@@ -95,7 +96,7 @@ func TestNoRegisterContentsPanicOrReachTheFactoryReset(t *testing.T) {
 				memory.SetHoldingRegisters(addr, uint16(random.IntN([]int{2, 2, 2, 12, 0x10000}[random.IntN(5)])))
 			}
 			wire := modbustest.NewRecorder(memory)
-			for _, call := range everyCall(t.Context(), psu.New(wire, 1, psu.WithModel(products[round%5].model))) {
+			for _, call := range everyCall(t.Context(), psu.New(wire, 1, psu.WithModel(products[round%len(products)].model))) {
 				_ = call() // many fail, on a value with no meaning
 			}
 			for _, e := range wire.Writes() {
@@ -127,6 +128,7 @@ func TestBadValuesSendNothing(t *testing.T) {
 		"151 W is outside 0.1 W to 150 W":    d.SetOverPowerLimit(ctx, 151),
 		"20s is outside 1m0s to 99h59m0s":    d.SetTimeLimit(ctx, 20*time.Second), // must not round to no limit
 		"100h0m0s is outside":                d.SetTimeLimit(ctx, 100*time.Hour),
+		"0s is outside 1m0s":                 d.SwitchOnFor(ctx, 0),
 		"-1m0s is outside":                   d.SetTimeLimit(ctx, -time.Minute),
 		"121 W is outside 0.1 W to 120 W":    d.SetConstantPower(ctx, 121),
 		"read group: group: 10 is outside":   second(d.ReadGroup(ctx, 10)),

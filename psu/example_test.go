@@ -72,6 +72,30 @@ func ExampleDevice_SetOutput() {
 	// Output: over-current
 }
 
+func ExampleDevice_SwitchOff() {
+	supply := psu.New(sim.NewBus(sim.NewPSU(1)), 1)
+
+	pump := func(ctx context.Context) (err error) {
+		defer func() { err = errors.Join(err, supply.SwitchOff(ctx)) }() // even if ctx has ended
+
+		// The supply itself stops the pump, should this program die.
+		if err := supply.SwitchOnFor(ctx, 2*time.Minute); err != nil {
+			return err
+		}
+		status, err := supply.ReadStatus(ctx)
+		fmt.Println(status.OutputOn)
+		return err
+	}
+	if err := pump(context.Background()); err != nil {
+		log.Fatal(err)
+	}
+	status, err := supply.ReadStatus(context.Background())
+	fmt.Println(status.OutputOn, err)
+	// Output:
+	// true
+	// false <nil>
+}
+
 func ExampleDevice_SetTimeLimit() {
 	ctx := context.Background()
 	supply := psu.New(sim.NewBus(sim.NewPSU(1)), 1)

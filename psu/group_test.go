@@ -119,3 +119,27 @@ func TestOutputAtPowerOn(t *testing.T) {
 	}
 	r.wantWrites("7D=1 7D=0")
 }
+
+func TestAFactoryGroupCanBeRestored(t *testing.T) {
+	for _, p := range products {
+		ctx, r := t.Context(), newRig(t, p)
+		factory, err := r.ReadGroup(ctx, 3)
+		expect.OK(t, err)
+		setCurrent := func(d *psu.Device, a units.Amps) error {
+			return d.UpdateGroup(ctx, 3, edit(func(g *psu.Group) { *g = factory; g.Current = a }))
+		}
+		expect.OK(t, setCurrent(r.Device, 1))
+		expect.Error(t, setCurrent(r.Device, factory.Current+p.model.CurrentStep), modbus.ErrInvalid, "0 A to "+p.model.MaxCurrent.String())
+		capped := psu.New(r.wire, 1, psu.WithModel(p.model), psu.WithCurrentCeiling(factory.Current-0.05))
+		expect.Error(t, setCurrent(capped, factory.Current), modbus.ErrInvalid, "is outside")
+		derated := p.model
+		derated.MaxCurrent = 2
+		expect.Error(t, setCurrent(psu.New(r.wire, 1, psu.WithModel(derated)), 2.1), modbus.ErrInvalid, "0 A to 2 A")
+
+		expect.OK(t, setCurrent(r.Device, factory.Current))
+		expect.Value(t, factory)(r.ReadGroup(ctx, 3))
+		expect.OK(t, r.SetCurrent(ctx, 1))
+		expect.OK(t, r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) { p.Current = factory.Current })))
+		expect.Error(t, r.SetCurrent(ctx, p.model.MaxCurrent+0.1), modbus.ErrInvalid, "is outside")
+	}
+}

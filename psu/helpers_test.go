@@ -31,6 +31,7 @@ var (
 
 	products = []product{
 		{psu.SK60, sim.PSUModelSK60}, sk120, {psu.SK150, sim.PSUModelSK150}, {psu.XY6015, sim.PSUModelXY6015}, xy6020l,
+		{psu.XY7025, sim.PSUModelXY7025},
 	}
 )
 
@@ -45,14 +46,43 @@ type rig struct {
 }
 
 func newRig(t *testing.T, p product, opts ...psu.Option) rig {
-	supply := sim.NewPSU(1, sim.PSUOfModel(p.sim))
+	return rigOn(t, sim.NewPSU(1, sim.PSUOfModel(p.sim)), append([]psu.Option{psu.WithModel(p.model)}, opts...)...)
+}
+
+// rigOn leaves it to the driver to identify the supply.
+func rigOn(t *testing.T, supply *sim.PSU, opts ...psu.Option) rig {
 	bus := sim.NewBus(supply)
 	faults := modbustest.NewFaulty(bus)
 	wire := modbustest.NewRecorder(faults)
 	return rig{
-		Device: psu.New(wire, 1, append([]psu.Option{psu.WithModel(p.model)}, opts...)...),
+		Device: psu.New(wire, 1, opts...),
 		t:      t, supply: supply, panel: modbus.NewClient(bus, 1), faults: faults, wire: wire,
 	}
+}
+
+// swap puts a new supply in the old one's place, between two requests.
+func (r *rig) swap(p product) {
+	r.supply = sim.NewPSU(1, sim.PSUOfModel(p.sim))
+	bus := sim.NewBus(r.supply)
+	r.panel = modbus.NewClient(bus, 1)
+	r.faults.Reset()
+	r.faults.Always(func(ctx context.Context, req modbus.Request, _ modbus.Transport) (modbus.Response, error) {
+		return bus.RoundTrip(ctx, req)
+	}, nil)
+}
+
+// watchOutput shows check what the load gets after each of the driver's requests.
+// Faults that were added before it go unwatched.
+func (r rig) watchOutput(check func(sim.PSUOutput)) {
+	r.faults.Always(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+		defer func() { check(r.supply.Output()) }()
+		return device.RoundTrip(ctx, req)
+	}, nil)
+}
+
+// nth picks the request that has n before it.
+func nth(n int) func(modbus.Request) bool {
+	return func(modbus.Request) bool { n--; return n == -1 }
 }
 
 // poke writes registers behind the driver's back.

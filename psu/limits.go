@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -41,32 +41,37 @@ type Limits struct {
 	// It is always zero on a model without [Model.HasProbeLimit]. A limit of
 	// 32 °F set on the panel reads as 0.01 °C, to tell it from none.
 	ProbeTemperature units.Celsius `json:"probe_temperature_c"`
+
+	// Unknown lists the limits above that could not be decoded.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
+var limitsJSON = anySupply.limitRegisters(0, TemperatureUnitCelsius).settings().table()
+
 // MarshalJSON writes the time as text.
-func (l Limits) MarshalJSON() ([]byte, error) { return textjson.Marshal(l) }
+func (l Limits) MarshalJSON() ([]byte, error) { return limitsJSON.Marshal(l) }
 
 // UnmarshalJSON sets the fields that data names. An unknown key is an error.
-func (l *Limits) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, l) }
+func (l *Limits) UnmarshalJSON(data []byte) error { return limitsJSON.Unmarshal(data, l) }
 
-func (r limitRegisters) settings() settings[Group] {
-	return settings[Group]{
-		bind(r.overVoltage, func(g *Group) *units.Volts { return &g.Limits.OverVoltage }),
-		bind(r.overCurrent, func(g *Group) *units.Amps { return &g.Limits.OverCurrent }),
-		bind(r.overPower, func(g *Group) *units.Watts { return &g.Limits.OverPower }),
-		bind(r.time, func(g *Group) *time.Duration { return &g.Limits.Time }),
-		bind(r.charge, func(g *Group) *units.AmpHours { return &g.Limits.Charge }),
-		bind(r.energy, func(g *Group) *units.WattHours { return &g.Limits.Energy }),
-		bind(r.overTemperature, func(g *Group) *units.Celsius { return &g.Limits.OverTemperature }),
-		bind(r.probeTemperature, func(g *Group) *units.Celsius { return &g.Limits.ProbeTemperature }),
-		bind(r.lowInput, func(g *Group) *units.Volts { return &g.Limits.LowInput }),
-	}
+func (r limitRegisters) settings() settings[Limits] {
+	return settings[Limits]{
+		bind(r.overVoltage, func(l *Limits) *units.Volts { return &l.OverVoltage }),
+		bind(r.overCurrent, func(l *Limits) *units.Amps { return &l.OverCurrent }),
+		bind(r.overPower, func(l *Limits) *units.Watts { return &l.OverPower }),
+		bind(r.time, func(l *Limits) *time.Duration { return &l.Time }),
+		bind(r.charge, func(l *Limits) *units.AmpHours { return &l.Charge }),
+		bind(r.energy, func(l *Limits) *units.WattHours { return &l.Energy }),
+		bind(r.overTemperature, func(l *Limits) *units.Celsius { return &l.OverTemperature }),
+		bind(r.probeTemperature, func(l *Limits) *units.Celsius { return &l.ProbeTemperature }),
+		bind(r.lowInput, func(l *Limits) *units.Volts { return &l.LowInput }),
+	}.orUnknown(func(l *Limits) *modbus.UnknownKeys { return &l.Unknown })
 }
 
 // ReadLimits reads the limits of the group in force.
 func (d *Device) ReadLimits(ctx context.Context) (Limits, error) {
-	return read(ctx, d, "read limits", func(s supply) (Limits, error) {
-		v, err := s.viewInForce(ctx)
+	return read(ctx, d, "read limits", knownModel, func(s *supply) (Limits, error) {
+		v, err := s.viewLimits(ctx)
 		return v.held.Limits, err
 	})
 }
@@ -75,45 +80,54 @@ func (d *Device) ReadLimits(ctx context.Context) (Limits, error) {
 // points. It validates all that edit changes, writes only that, and reads it
 // back. A limit that the output already exceeds trips the supply at once.
 //
-// During [TripLowInput] it refuses to lower the low-input limit, which would
-// switch the output back on.
+// A lower low-input limit can end [TripLowInput], and so switch the output back
+// on. The set points are therefore held at zero until the output is off for good,
+// and the load gets no voltage. Under constant power that would not help, so the
+// change is refused. The same goes for easing a temperature limit during its trip.
 //
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateLimits(ctx context.Context, edit func(*Limits) error) error {
-	return d.change(ctx, "update limits", func(ctx context.Context, s supply) error { return s.updateLimits(ctx, edit) })
+	return d.change(ctx, "update limits", knownModel, func(ctx context.Context, s *supply) error {
+		v, err := s.viewLimits(ctx)
+		if err != nil {
+			return err
+		}
+		v, want, err := editView(ctx, s, v, v.held.Limits, edit)
+		if err == nil {
+			_, err = s.storeLimits(ctx, new(regmap.Progress), v, want)
+		}
+		return err
+	})
 }
 
-func (s supply) updateLimits(ctx context.Context, edit func(*Limits) error) error {
-	v, err := s.viewInForce(ctx)
-	if err != nil {
-		return err
-	}
+func (s *supply) storeLimits(ctx context.Context, progress *regmap.Progress, v view, limits Limits) (panel, error) {
 	want := v.held
-	if want.Limits, err = regmap.Edit(want.Limits, edit); err != nil {
-		return err
-	}
+	want.Limits = limits
 	p, err := v.plan(want)
 	if err != nil {
-		return err
+		return panel{}, err
 	}
-	_, err = s.carryOut(ctx, p)
-	return err
+	return s.carryOut(ctx, progress, p)
 }
 
 // setLimit changes one limit. A bad value is refused before any request.
 func setLimit[V any](ctx context.Context, d *Device, op string, v V, pick func(limitRegisters, *Limits) (regmap.Register[V], *V)) error {
-	return d.change(ctx, op, func(ctx context.Context, s supply) error {
+	return d.change(ctx, op, knownModel, func(ctx context.Context, s *supply) error {
 		registers := s.limitRegisters(0, TemperatureUnitCelsius)
 		r, _ := pick(registers, new(Limits))
 		if _, err := r.Encode(v); err != nil {
 			return err
 		}
-		return s.updateLimits(ctx, func(l *Limits) error {
-			_, field := pick(registers, l)
-			*field = v
-			return nil
-		})
+		before, err := s.viewLimits(ctx)
+		if err != nil {
+			return err
+		}
+		want := before.held.Limits
+		_, field := pick(registers, &want)
+		*field = v
+		_, err = s.storeLimits(ctx, new(regmap.Progress), before, want)
+		return err
 	})
 }
 
@@ -143,6 +157,9 @@ func (d *Device) SetOverPowerLimit(ctx context.Context, w units.Watts) error {
 // SetTimeLimit makes the supply trip once [Status.OnTime] reaches limit, even if
 // the link has died. limit is 1m to 99h59m, to the nearest minute, or zero for
 // an output that stays on.
+//
+// On some supplies OnTime adds up over switch-ons, and may be past limit already.
+// [Device.SwitchOnFor] counts from now on any.
 func (d *Device) SetTimeLimit(ctx context.Context, limit time.Duration) error {
 	return setLimit(ctx, d, "set time limit", limit, func(r limitRegisters, l *Limits) (regmap.Register[time.Duration], *time.Duration) {
 		return r.time, &l.Time

@@ -10,6 +10,7 @@ import (
 	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/units"
 )
 
 var someLimits = psu.Limits{
@@ -107,7 +108,6 @@ func TestPanelChangesDuringAnEditStopIt(t *testing.T) {
 		"the group in force changed from 0 to 1":     func(r rig) { r.poke(0x1D, 1) },
 		"the temperature unit changed to fahrenheit": func(r rig) { r.poke(0x13, 1) },
 		"the output came on":                         func(r rig) { r.poke(0x12, 1) },
-		"clear the low-input trip first":             rig.tripOnLowInput,
 	} {
 		r := newRig(t, sk120)
 		err := r.UpdateLimits(t.Context(), edit(func(l *psu.Limits) { l.LowInput = 0; meanwhile(r) }))
@@ -150,14 +150,16 @@ func TestOperatingPointWaitsForTheVoltageToFall(t *testing.T) {
 		r := newRig(t, sk120)
 		r.poke(0x12, 1)
 		discharged := time.Now().Add(time.Second)
-		r.faults.Always(func(context.Context, modbus.Request, modbus.Transport) (modbus.Response, error) {
-			return modbus.Response{Function: modbus.FuncReadHoldingRegisters, Data: []byte{2, 0x01, 0xF4}}, nil
-		}, func(req modbus.Request) bool {
-			if addrOf(req) == 0x53 && time.Now().Before(discharged) {
+		r.faults.Always(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+			resp, err := device.RoundTrip(ctx, req)
+			switch addr := addrOf(req); {
+			case addr == 0x53:
 				t.Error("lowered the limit under a charged output")
+			case addr <= 0x02 && req.Function.IsRead():
+				copy(resp.Data[1+2*(0x02-addr):], []byte{0x01, 0xF4}) // still 5 V
 			}
-			return addrOf(req) == 0x02 && time.Now().Before(discharged)
-		})
+			return resp, err
+		}, func(modbus.Request) bool { return time.Now().Before(discharged) })
 		expect.OK(t, r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) { p.Voltage, p.Limits.OverVoltage = 3, 3.3 })))
 		r.wantWrites("00=300 53=330")
 	})
@@ -183,4 +185,51 @@ func TestOperatingPointRefusalsAndTrips(t *testing.T) {
 
 	r.poke(0x22, 1)
 	expect.Error(t, r.UpdateOperatingPoint(ctx, overload), modbus.ErrInvalid, "constant power is on")
+}
+
+func TestRequestsForAPointAndALimit(t *testing.T) {
+	for _, p := range []product{sk120, xy6020l} {
+		for way := range 8 {
+			ctx, r := t.Context(), newRig(t, p)
+			expect.OK(t, r.SetVoltageAndCurrent(ctx, 9, 1))
+			r.poke(0x12, uint16(way/4))
+			r.wire.Reset()
+			expect.OK(t, r.UpdateOperatingPoint(ctx, edit(func(p *psu.OperatingPoint) {
+				p.Voltage, p.Current = []units.Volts{5, 12}[way%2], []units.Amps{0.7, 1.5}[way/2%2]
+				p.Limits.OverVoltage, p.Limits.OverPower, p.Limits.Time = p.Voltage+1, 30, time.Hour
+			})))
+			point := len(r.wire.Exchanges())
+			expect.OK(t, r.SetOverCurrentLimit(ctx, 2))
+			if limit := len(r.wire.Exchanges()) - point; point > 13 || limit != 5 {
+				t.Errorf("%v, way %d: got %d and %d requests; want at most 13, and 5", p.model, way, point, limit)
+			}
+			r.wire.Reset()
+			err := r.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.OverCurrent = 3 }))
+			expect.Value(t, 7)(len(r.wire.Exchanges()), err)
+		}
+	}
+}
+
+func TestNothingRisesAfterAWriteThatIsNotHeld(t *testing.T) {
+	for addr, want := range map[uint16]string{
+		0x01: "01=1500", 0x53: "01=1500 53=1300 54=1800", 0x54: "01=1500 53=1300 54=1800", 0x00: "01=1500 53=1300 54=1800 00=1200",
+	} {
+		r := newRig(t, sk120)
+		r.faults.Once(ignored, writeTo(addr))
+		expect.Error(t, r.UpdateOperatingPoint(t.Context(), edit(func(p *psu.OperatingPoint) {
+			p.Voltage, p.Current, p.Limits.OverVoltage, p.Limits.OverCurrent = 12, 1.5, 13, 1.8
+		})), psu.ErrNotHeld, "it holds")
+		r.wantWrites(want)
+	}
+}
+
+func TestALimitThatMissesTheGroupInForceIsAnError(t *testing.T) {
+	for n := 1; n <= 3; n++ {
+		r := newRig(t, sk120)
+		r.faults.Once(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+			r.poke(0x1D, 4)
+			return device.RoundTrip(ctx, req)
+		}, nth(n))
+		wantTryAgain(t, r.SetOverVoltageLimit(t.Context(), 6))
+	}
 }

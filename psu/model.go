@@ -69,6 +69,10 @@ var (
 	// XY6020L is the XY6020L: 60 V, 20 A, 1200 W. Its highest limits are not
 	// known, and are taken as 10% above the ratings.
 	XY6020L = xy6020l
+
+	// XY7025 is the XY7025: 70 V, 25 A, 1750 W. Reports differ on its power
+	// scale. Its constant-power registers are unverified, and are left alone.
+	XY7025 = xy7025
 )
 
 // The package uses these, which no other package can assign to.
@@ -76,11 +80,12 @@ var (
 	sk60    = skModel("SK60", 5, 60, 5.2, 80)
 	sk120   = skModel("SK120", 6, 120, 6.2, 150)
 	sk150   = skModel("SK150", 7.1, 150, 7.2, 150)
-	xy6015  = xyModel("XY6015", 15, 900, 16.5, 990)
-	xy6020l = xyModel("XY6020L", 20, 1200, 22, 1320)
+	xy6015  = xyModel("XY6015", 60, 15, 900, 66, 16.5, 990)
+	xy6020l = xyModel("XY6020L", 60, 20, 1200, 66, 22, 1320)
+	xy7025  = xyModel("XY7025", 70, 25, 1750, 72, 27, 2000)
 
 	// A unit sold as an SK150 has reported 0x5960 and held an SK60's presets.
-	modelsByCode = map[uint16]Model{0x5959: sk120, 0x5960: sk60, 0x6100: xy6020l, 0x6101: xy6015, 0x6502: xy6020l}
+	modelsByCode = map[uint16]Model{0x5959: sk120, 0x5960: sk60, 0x6100: xy6020l, 0x6101: xy6015, 0x6500: xy7025, 0x6502: xy6020l}
 )
 
 func skModel(name string, current units.Amps, power units.Watts, overCurrent units.Amps, overPower units.Watts) Model {
@@ -92,16 +97,16 @@ func skModel(name string, current units.Amps, power units.Watts, overCurrent uni
 	}
 }
 
-func xyModel(name string, current units.Amps, power units.Watts, overCurrent units.Amps, overPower units.Watts) Model {
+func xyModel(name string, voltage units.Volts, current units.Amps, power units.Watts, overVoltage units.Volts, overCurrent units.Amps, overPower units.Watts) Model {
 	return Model{
-		Name: name, MaxVoltage: 60, MaxCurrent: current, MaxPower: power,
-		MaxOverVoltage: 66, MaxOverCurrent: overCurrent, MaxOverPower: overPower,
+		Name: name, MaxVoltage: voltage, MaxCurrent: current, MaxPower: power,
+		MaxOverVoltage: overVoltage, MaxOverCurrent: overCurrent, MaxOverPower: overPower,
 		CurrentStep: 0.01, PowerStep: 0.1, OverPowerStep: 1, RecallCopies: true,
 	}
 }
 
 // Models returns the known products.
-func Models() []Model { return []Model{sk60, sk120, sk150, xy6015, xy6020l} }
+func Models() []Model { return []Model{sk60, sk120, sk150, xy6015, xy6020l, xy7025} }
 
 // String returns the model's name.
 func (m Model) String() string { return m.Name }
@@ -128,6 +133,23 @@ func (m *Model) UnmarshalText(text []byte) error {
 		names = append(names, known.Name)
 	}
 	return errs.Invalidf("model %q is not one of %s", text, strings.Join(names, ", "))
+}
+
+// contradicts reports whether a supply that reports m's code cannot be the named
+// model. A copy of m's own family with another step is the caller's correction.
+func (m Model) contradicts(named Model) bool {
+	return named.CurrentStep != m.CurrentStep && named.RecallCopies != m.RecallCopies
+}
+
+// shippedCurrent is the current set point that a new supply holds. It is above
+// the rating on some products, but never above a rating of the caller's own.
+func (m Model) shippedCurrent() units.Amps {
+	for _, product := range []Model{sk60, sk120, xy6015, xy6020l, xy7025} {
+		if m.MaxCurrent == product.MaxCurrent && m.MaxOverCurrent == product.MaxOverCurrent {
+			return m.MaxCurrent + 0.1
+		}
+	}
+	return m.MaxCurrent
 }
 
 // check refuses a description under which a valid value would not fit its register.

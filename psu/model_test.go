@@ -1,7 +1,9 @@
 package psu_test
 
 import (
+	"encoding/binary"
 	"math"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -11,12 +13,13 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/units"
 )
 
 func TestModelCodes(t *testing.T) {
 	for code, want := range map[uint16]psu.Model{
-		0x5959: psu.SK120, 0x5960: psu.SK60, 0x6100: psu.XY6020L, 0x6101: psu.XY6015, 0x6502: psu.XY6020L,
+		0x5959: psu.SK120, 0x5960: psu.SK60, 0x6100: psu.XY6020L, 0x6101: psu.XY6015, 0x6500: psu.XY7025, 0x6502: psu.XY6020L,
 	} {
 		expect.Value(t, want)(psu.New(memoryOf(code), 1).ReadModel(t.Context()))
 	}
@@ -33,6 +36,7 @@ func TestRangesOfEachModel(t *testing.T) {
 		{36, 7.1, 0.001, 38, 7.2, 150},
 		{60, 15, 0.01, 66, 16.5, 990},
 		{60, 20, 0.01, 66, 22, 1320},
+		{70, 25, 0.01, 72, 27, 2000},
 	} {
 		r := newRig(t, products[i])
 		for _, c := range []struct {
@@ -51,20 +55,48 @@ func TestRangesOfEachModel(t *testing.T) {
 	}
 }
 
-func TestUnknownModelCanOnlyBeIdentifiedAndSwitchedOff(t *testing.T) {
-	ctx := t.Context()
-	wire := modbustest.NewRecorder(memoryOf(0x1234))
-	d := psu.New(wire, 1)
-	for name, call := range everyCall(ctx, d) {
+func TestOnAnUnknownModelWhatNeedsNoScaleWorks(t *testing.T) {
+	ctx, r := t.Context(), rigOn(t, sim.NewPSU(1, sim.PSUWithModelCode(0x1234)))
+	works := strings.Fields("ClearTrip SetLocked ReadConfig ReadRawDeviceStatus ReadSerial SetSerial ReadUnit SetUnit ReadWiFi UpdateWiFi")
+	for name, call := range everyCall(ctx, r.Device) {
 		t.Run(name, func(t *testing.T) {
-			expect.Error(t, call(), psu.ErrUnknownModel, "code 0x1234: name or describe the supply with WithModel")
+			if slices.Contains(works, name) {
+				expect.OK(t, call())
+			} else {
+				expect.Error(t, call(), psu.ErrUnknownModel, "code 0x1234: name or describe the supply with WithModel")
+			}
 		})
 	}
-	if got := wire.Exchanges(); len(got) != 1 {
-		t.Errorf("sent %v; want one read of the model", got)
+	expect.Value(t, psu.Info{ModelCode: 0x1234, Firmware: "1.3.6"})(r.ReadInfo(ctx))
+	expect.OK(t, r.SetOutput(ctx, false))
+
+	expect.OK(t, r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.Backlight = 2 })))
+	r.wantRegisters(0x14, 2)
+	expect.Error(t, r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.MPPTOn = false })), psu.ErrUnknownModel, "mppt_on")
+	c, err := r.ReadConfig(ctx)
+	expect.Value(t, "constant_power_on constant_power_w full_battery_current_a mppt_on mppt_ratio")(c.Unknown.String(), err)
+	r.wantUntouched(0x1F, 0x2F)
+}
+
+func TestTheXY7025KeepsOffTheUnverifiedRegisters(t *testing.T) {
+	r := rigOn(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY7025)))
+	for _, call := range everyCall(t.Context(), r.Device) {
+		_ = call() // some get in each other's way
 	}
-	expect.Value(t, psu.Info{ModelCode: 0x1234, Firmware: "1.3.6"})(d.ReadInfo(ctx))
-	expect.OK(t, d.SetOutput(ctx, false))
+	r.wantUntouched(0x1F, 0x2F)
+}
+
+func (r rig) wantUntouched(first, last uint16) {
+	r.t.Helper()
+	for _, e := range r.wire.Exchanges() {
+		count := uint16(1)
+		if e.Request.Function != modbus.FuncWriteRegister {
+			count = binary.BigEndian.Uint16(e.Request.Data[2:])
+		}
+		if addr := addrOf(e.Request); addr <= last && addr+count > first {
+			r.t.Errorf("sent %v", e)
+		}
+	}
 }
 
 func TestConcurrentCallsShareOneIdentification(t *testing.T) {

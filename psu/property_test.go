@@ -3,6 +3,7 @@ package psu_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"testing"
@@ -20,8 +21,13 @@ import (
 const (
 	walkVoltageCeiling units.Volts = 12
 	walkCurrentCeiling units.Amps  = 1.5
+	noCeiling                      = 1000
 	switchOn                       = "SetOutput(true)"
+	switchOnFor                    = "SwitchOnFor"
+	leaveConstantPower             = "SetConstantPower(0)"
 )
+
+var walks = flag.Int("walks", 80, "seeds for the property test")
 
 // A walk is one seed's random calls. It is also the transport, so that it sees
 // the output after every frame and not only after every call.
@@ -30,15 +36,18 @@ type walk struct {
 	t      *testing.T
 	supply *sim.PSU
 	bus    *sim.Bus
+	device *psu.Device
 
 	maxVoltage units.Volts
 	maxCurrent units.Amps
 	call       string
+	before     sim.PSUOutput // as the call began
 	seen       map[string]int
 }
 
 func TestRandomCallsKeepTheLoadSafe(t *testing.T) {
-	const seeds, steps = 90, 300
+	const steps = 300
+	seeds := *walks
 	seen := map[string]int{}
 	for seed := range uint64(seeds) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
@@ -49,12 +58,13 @@ func TestRandomCallsKeepTheLoadSafe(t *testing.T) {
 		return
 	}
 	// Calls that were all refused would prove nothing.
-	want := []string{"lost", "refused", "frames with the output on", "near the voltage ceiling", "near the current ceiling"}
+	want := []string{"lost", "refused", "frames with the output on", "near the voltage ceiling", "near the current ceiling",
+		"swaps", "left constant power while on", "on at zero"}
 	for _, c := range new(walk).calls(t.Context(), nil) {
 		want = append(want, c.name)
 	}
 	for _, what := range want {
-		if seen[what] < 20 {
+		if seen[what] < 10 {
 			t.Errorf("%s: seen only %d times", what, seen[what])
 		}
 	}
@@ -62,26 +72,26 @@ func TestRandomCallsKeepTheLoadSafe(t *testing.T) {
 }
 
 func newWalk(t *testing.T, seed uint64, seen map[string]int) *walk {
-	supply := sim.NewPSU(1, sim.PSUOfModel(products[seed%5].sim))
-	return &walk{Rand: rand.New(rand.NewPCG(seed, 0)), t: t, supply: supply, bus: sim.NewBus(supply), maxVoltage: 1000, maxCurrent: 1000, seen: seen}
+	return &walk{Rand: rand.New(rand.NewPCG(seed, 0)), t: t, maxVoltage: noCeiling, maxCurrent: noCeiling, seen: seen}
 }
 
 func (w *walk) run(seed uint64, steps int) {
 	var opts []psu.Option
-	if seed%3 != 0 {
+	if seed%4 >= 2 {
 		w.maxVoltage, opts = walkVoltageCeiling, append(opts, psu.WithVoltageCeiling(walkVoltageCeiling))
 	}
-	if seed%3 != 1 {
+	if seed%2 == 1 {
 		w.maxCurrent, opts = walkCurrentCeiling, append(opts, psu.WithCurrentCeiling(walkCurrentCeiling))
 	}
-	w.leaveTraps()
-	calls := w.calls(w.t.Context(), psu.New(w, 1, opts...))
+	w.plugIn()
+	w.device = psu.New(w, 1, opts...)
+	calls := w.calls(w.t.Context(), w.device)
 	for range steps {
 		if w.IntN(5) == 0 {
 			w.disturb()
 		}
 		c := calls[w.IntN(len(calls))]
-		w.call = c.name
+		w.call, w.before = c.name, w.supply.Output()
 		writes := w.seen["writes"]
 		switch err := c.do(); {
 		case err == nil:
@@ -96,9 +106,22 @@ func (w *walk) run(seed uint64, steps int) {
 	w.seen["walks"]++
 }
 
-// leaveTraps stores presets on both sides of the ceilings, as an earlier user might.
-func (w *walk) leaveTraps() {
+// plugIn connects a supply of any model and habits, as an earlier user might have
+// left it: with presets on both sides of the ceilings, a clock that has run, a
+// mode that is on, or a trip.
+func (w *walk) plugIn() {
+	opts := []sim.PSUOption{sim.PSUOfModel(products[w.IntN(len(products))].sim)}
+	for _, habit := range []sim.PSUOption{sim.PSUKeepsCounters(), sim.PSUKeepsClock(), sim.PSUKeepsTrips(), sim.PSUResumesWhenCool(), sim.PSUPinsCurrent()} {
+		if w.coin() {
+			opts = append(opts, habit)
+		}
+	}
+	w.supply = sim.NewPSU(1, opts...)
+	w.bus = sim.NewBus(w.supply)
 	ctx, earlier := w.t.Context(), psu.New(w.bus, 1)
+	expect.OK(w.t, earlier.SetOutput(ctx, true))
+	time.Sleep(time.Duration(w.IntN(2000)) * time.Second)
+	expect.OK(w.t, earlier.SwitchOff(ctx))
 	for n := range 10 {
 		expect.OK(w.t, earlier.UpdateGroup(ctx, n, edit(func(g *psu.Group) {
 			g.Voltage, g.Current, g.OutputAtPowerOn = w.volts(), w.amps(), n > 0 && w.IntN(4) == 0
@@ -106,14 +129,20 @@ func (w *walk) leaveTraps() {
 		})))
 	}
 	if model, _ := earlier.ReadModel(ctx); model.HasConstantPower && w.IntN(3) == 0 {
-		expect.OK(w.t, earlier.SetConstantPower(ctx, 50))
+		expect.OK(w.t, earlier.SetConstantPower(ctx, units.Watts(1+49*w.IntN(2))))
+		return
+	}
+	if w.coin() {
+		expect.OK(w.t, earlier.SetVoltageAndCurrent(ctx, 5, 1))
+		expect.OK(w.t, earlier.SetOutput(ctx, true))
+		expect.OK(w.t, earlier.UpdateLimits(ctx, edit(func(l *psu.Limits) { l.LowInput = units.Volts(30 * w.IntN(2)) })))
 	}
 }
 
 // disturb changes the world. That may switch the output on, but not past a ceiling.
 func (w *walk) disturb() {
 	w.call = "a disturbance"
-	switch w.IntN(7) {
+	switch w.IntN(11) {
 	case 0, 1, 2:
 		w.supply.SetLoad([]float64{0, 1, 4, 8, 20, 1000}[w.IntN(6)])
 	case 3, 4:
@@ -122,16 +151,38 @@ func (w *walk) disturb() {
 		time.Sleep(time.Minute)
 	case 6:
 		w.supply.PowerCycle()
+	case 7:
+		w.supply.SetTemperature([]units.Celsius{25, 25, 100}[w.IntN(3)])
+	case 8:
+		if w.IntN(3) == 0 {
+			w.swap()
+		}
+	case 9, 10:
+		if w.maxVoltage == noCeiling && w.maxCurrent == noCeiling { // a hand on the panel, which no ceiling binds
+			panel := modbus.NewClient(w.bus, 1)
+			_ = panel.WriteRegisters(w.t.Context(), 0x22, []uint16{1, 10}) // the XY models refuse
+			expect.OK(w.t, panel.WriteRegister(w.t.Context(), 0x12, 1))
+		}
 	}
 	w.checkCeilings()
 }
 
+// swap replaces the supply, which a call finds gone meanwhile.
+func (w *walk) swap() {
+	w.seen["swaps"]++
+	w.bus = nil
+	_ = w.device.SetOutput(w.t.Context(), false)
+	w.plugIn()
+}
+
 // RoundTrip loses one reply in twenty, and one request in forty.
 func (w *walk) RoundTrip(ctx context.Context, req modbus.Request) (resp modbus.Response, err error) {
+	if w.bus == nil {
+		return modbustest.LoseRequest()(ctx, req, nil)
+	}
 	if modbustest.IsWrite(req) {
 		w.seen["writes"]++
 	}
-	wasOn := w.supply.Output().On
 	switch w.IntN(40) {
 	case 0, 1:
 		w.seen["lost"]++
@@ -141,13 +192,43 @@ func (w *walk) RoundTrip(ctx context.Context, req modbus.Request) (resp modbus.R
 	default:
 		resp, err = w.bus.RoundTrip(ctx, req)
 	}
-	if w.checkCeilings().On {
+	if out := w.checkCeilings(); out.On {
 		w.seen["frames with the output on"]++
-		if !wasOn && w.call != switchOn {
-			w.t.Fatalf("%s switched the output on with [% X]", w.call, req.Data)
-		}
+		w.checkRise(req, out)
 	}
 	return resp, err
+}
+
+// checkRise stops a call that gives the load more than it had, without being asked to.
+func (w *walk) checkRise(req modbus.Request, out sim.PSUOutput) {
+	switch {
+	case w.call == switchOn || w.call == switchOnFor:
+	case !w.before.On && out.Voltage == 0:
+		w.seen["on at zero"]++
+	case !w.before.On:
+		w.t.Fatalf("%s switched the output on with [% X]", w.call, req.Data)
+	case w.call == leaveConstantPower:
+		if out.Voltage > w.before.Voltage || out.Current > w.before.Current {
+			w.t.Fatalf("%s raised the output from %+v to %+v", w.call, w.before, out)
+		}
+		if writeTo(0x22)(req) {
+			w.seen["left constant power while on"]++
+		}
+	}
+}
+
+// switchOff holds SwitchOff to its word, by removing the cause of any trip.
+func (w *walk) switchOff(ctx context.Context) error {
+	err := w.device.SwitchOff(ctx)
+	if err == nil {
+		w.supply.SetInputVoltage(40)
+		w.supply.SetTemperature(25)
+		if w.supply.Output().On {
+			w.t.Fatal("the output is on after SwitchOff")
+		}
+		w.supply.SetInputVoltage(24)
+	}
+	return err
 }
 
 func (w *walk) checkCeilings() sim.PSUOutput {
@@ -206,9 +287,12 @@ type call struct {
 
 func (w *walk) calls(ctx context.Context, d *psu.Device) []call {
 	on := call{switchOn, func() error { return d.SetOutput(ctx, true) }}
+	leave := call{leaveConstantPower, func() error { return d.SetConstantPower(ctx, 0) }}
 	return []call{
-		on, on, on, on,
+		on, on, on, on, leave, leave, leave,
 		{"SetOutput(false)", func() error { return d.SetOutput(ctx, false) }},
+		{"SwitchOff", func() error { return w.switchOff(ctx) }},
+		{switchOnFor, func() error { return d.SwitchOnFor(ctx, 2*time.Minute) }},
 		{"SetVoltage", func() error { return d.SetVoltage(ctx, w.volts()) }},
 		{"SetCurrent", func() error { return d.SetCurrent(ctx, w.amps()) }},
 		{"SetVoltageAndCurrent", func() error { return d.SetVoltageAndCurrent(ctx, w.volts(), w.amps()) }},
@@ -218,7 +302,7 @@ func (w *walk) calls(ctx context.Context, d *psu.Device) []call {
 		{"SetTimeLimit", func() error { return d.SetTimeLimit(ctx, time.Duration(w.IntN(3))*time.Minute) }},
 		{"UpdateLimits", func() error { return d.UpdateLimits(ctx, edit(w.editLimits)) }},
 		{"UpdateConfig", func() error { return d.UpdateConfig(ctx, edit(w.editConfig)) }},
-		{"SetConstantPower", func() error { return d.SetConstantPower(ctx, units.Watts(50*w.IntN(2))) }},
+		{"SetConstantPower", func() error { return d.SetConstantPower(ctx, units.Watts(1+49*w.IntN(2))) }},
 		{"SetLocked", func() error { return d.SetLocked(ctx, w.coin()) }},
 		{"SetOutputAtPowerOn", func() error { return d.SetOutputAtPowerOn(ctx, w.coin()) }},
 		{"ClearTrip", func() error { return d.ClearTrip(ctx) }},

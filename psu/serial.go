@@ -11,19 +11,27 @@ import (
 
 // ReadUnit reads the stored Modbus address.
 func (d *Device) ReadUnit(ctx context.Context) (uint8, error) {
-	return read(ctx, d, "read unit", func(s supply) (uint8, error) { return regUnit.Read(ctx, s.client) })
+	return read(ctx, d, "read unit", anyModel, func(s *supply) (uint8, error) { return regUnit.Read(ctx, s.client) })
 }
 
 // SetUnit stores a Modbus address, 1 to 247, which applies after a power cycle.
 // d keeps talking to the old one.
 func (d *Device) SetUnit(ctx context.Context, unit uint8) error {
-	return d.change(ctx, "set unit", func(ctx context.Context, s supply) error { return regUnit.Write(ctx, s.client, unit) })
+	return d.change(ctx, "set unit", anyModel, func(ctx context.Context, s *supply) error { return regUnit.Write(ctx, s.client, unit) })
 }
 
-// ReadSerial reads the stored line settings. Only the baud rate varies.
+// ReadSerial reads the stored line settings. Only the baud rate varies. A code for
+// it that is not known is modbus.ErrBadReply, and [Device.SetSerial] overwrites it.
 func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
-	return read(ctx, d, "read serial", func(s supply) (modbus.Serial, error) {
-		baud, err := regBaud.Read(ctx, s.client)
+	return read(ctx, d, "read serial", anyModel, func(s *supply) (modbus.Serial, error) {
+		image := regmap.Image{}
+		if err := image.Read(ctx, s.client, regBaud.Span()); err != nil {
+			return modbus.Serial{}, err
+		}
+		baud, err := regBaud.From(image)
+		if err != nil {
+			err = errs.BadReplyf("the baud rate is unknown(%d): set it anew", image[regBaud.Addr])
+		}
 		return lineAt(baud), err
 	})
 }
@@ -33,7 +41,7 @@ func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 // where DataBits and StopBits of 0 mean 8 and 1.
 func (d *Device) SetSerial(ctx context.Context, line modbus.Serial) error {
 	line.DataBits, line.StopBits = cmp.Or(line.DataBits, 8), cmp.Or(line.StopBits, 1)
-	return d.change(ctx, "set serial", func(ctx context.Context, s supply) error {
+	return d.change(ctx, "set serial", anyModel, func(ctx context.Context, s *supply) error {
 		if line != lineAt(line.Baud) {
 			return errs.Invalidf("%v is not 8N1, the supply's only format", line)
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -36,13 +36,18 @@ type Status struct {
 	Regulation Regulation `json:"regulation"`
 	Trip       Trip       `json:"trip"`
 	Locked     bool       `json:"locked"` // the front panel's keys
+
+	// Unknown lists the values above that could not be decoded.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
+var statusJSON = anySupply.statusTable(TemperatureUnitCelsius)
+
 // MarshalJSON writes the on-time as text.
-func (s Status) MarshalJSON() ([]byte, error) { return textjson.Marshal(s) }
+func (s Status) MarshalJSON() ([]byte, error) { return statusJSON.Marshal(s) }
 
 // UnmarshalJSON sets the fields that data names. An unknown key is an error.
-func (s *Status) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, s) }
+func (s *Status) UnmarshalJSON(data []byte) error { return statusJSON.Unmarshal(data, s) }
 
 // A Regulation says which set point decides the output.
 type Regulation int32
@@ -69,26 +74,21 @@ func (r *Regulation) UnmarshalText(text []byte) error { return regulations.Unmar
 
 // ReadStatus reads the live state, in one request once the model is known.
 func (d *Device) ReadStatus(ctx context.Context) (Status, error) {
-	return read(ctx, d, "read status", func(s supply) (Status, error) {
+	return read(ctx, d, "read status", knownModel, func(s *supply) (Status, error) {
 		image := regmap.Image{}
 		if err := image.Read(ctx, s.client, spanStatus); err != nil {
 			return Status{}, err
 		}
-		unit, err := selectedUnit(image)
-		if err != nil {
-			return Status{}, err
-		}
-		status, err := s.statusTable().Decode(image)
-		status.Temperature = units.Celsius(unit.scale().celsius(image[regTemperature.Addr], 10))
-		if word := image[regProbe.Addr]; word != noProbe {
-			probe := units.Celsius(unit.scale().celsius(word, 10))
-			status.ProbeTemperature = &probe
-		}
-		return status, err
+		return s.statusIn(image)
 	})
 }
 
-func (s supply) statusTable() regmap.Table[Status] {
+func (s *supply) statusIn(image regmap.Image) (Status, error) {
+	return s.statusTable(selectedUnit(image)).Decode(image)
+}
+
+func (s *supply) statusTable(unit TemperatureUnit) regmap.Table[Status] {
+	internal, probe := regTemperatures(unit)
 	return regmap.Table[Status]{
 		regmap.Bind(s.regVoltage(addrSetPoints), func(s *Status) *units.Volts { return &s.VoltageSetPoint }),
 		regmap.Bind(s.regCurrent(addrSetPoints), func(s *Status) *units.Amps { return &s.CurrentSetPoint }),
@@ -99,11 +99,13 @@ func (s supply) statusTable() regmap.Table[Status] {
 		regmap.Bind(regCharge, func(s *Status) *units.AmpHours { return &s.Charge }),
 		regmap.Bind(regEnergy, func(s *Status) *units.WattHours { return &s.Energy }),
 		regmap.Bind(regOnTime, func(s *Status) *time.Duration { return &s.OnTime }),
+		regmap.Bind(internal, func(s *Status) *units.Celsius { return &s.Temperature }),
+		regmap.Bind(probe, func(s *Status) **units.Celsius { return &s.ProbeTemperature }),
 		regmap.Bind(regLocked, func(s *Status) *bool { return &s.Locked }),
 		regmap.Bind(regTrip, func(s *Status) *Trip { return &s.Trip }),
 		regmap.Bind(regRegulation, func(s *Status) *Regulation { return &s.Regulation }),
 		regmap.Bind(regOutputOn, func(s *Status) *bool { return &s.OutputOn }),
-	}
+	}.OrUnknown(func(s *Status) *modbus.UnknownKeys { return &s.Unknown })
 }
 
 // A Measurement is the voltage and current at the output.
@@ -115,7 +117,7 @@ type Measurement struct {
 // ReadMeasurement reads the output's voltage and current alone. Its reply is a
 // fifth as long as that of [Device.ReadStatus], which tells on a slow link.
 func (d *Device) ReadMeasurement(ctx context.Context) (Measurement, error) {
-	return read(ctx, d, "read measurement", func(s supply) (Measurement, error) {
+	return read(ctx, d, "read measurement", knownModel, func(s *supply) (Measurement, error) {
 		return regmap.Table[Measurement]{
 			regmap.Bind(regOutputVoltage, func(m *Measurement) *units.Volts { return &m.Voltage }),
 			regmap.Bind(s.regOutputCurrent(), func(m *Measurement) *units.Amps { return &m.Current }),
@@ -126,37 +128,7 @@ func (d *Device) ReadMeasurement(ctx context.Context) (Measurement, error) {
 // ReadRawDeviceStatus reads the register that the manual calls DEVICE. Its
 // meaning is disputed, and it has no setter: writing it has dropped an output.
 func (d *Device) ReadRawDeviceStatus(ctx context.Context) (uint16, error) {
-	return read(ctx, d, "read raw device status", func(s supply) (uint16, error) {
+	return read(ctx, d, "read raw device status", anyModel, func(s *supply) (uint16, error) {
 		return regDeviceStatus.Read(ctx, s.client)
 	})
-}
-
-// A panel is the state that a hand on the front panel can change at any time.
-// It is read anew by every call that depends on it.
-type panel struct {
-	outputOn bool
-	trip     Trip
-	unit     TemperatureUnit
-	group    int // in force
-}
-
-// switchTable is the part of a panel that lies in spanSwitch.
-var switchTable = regmap.Table[panel]{
-	regmap.Bind(regTrip, func(p *panel) *Trip { return &p.trip }),
-	regmap.Bind(regOutputOn, func(p *panel) *bool { return &p.outputOn }),
-}
-
-func (s supply) readPanel(ctx context.Context) (panel, error) {
-	image := regmap.Image{}
-	if err := image.Read(ctx, s.client, spanPanel); err != nil {
-		return panel{}, err
-	}
-	p, err := switchTable.Decode(image)
-	if err == nil {
-		p.unit, err = selectedUnit(image)
-	}
-	if err == nil {
-		p.group, err = s.groupInForce(image)
-	}
-	return p, err
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/modbuskit/modbuskit/internal/check/expect"
-	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
 	"github.com/modbuskit/modbuskit/units"
@@ -66,15 +65,4 @@ func TestTripIsACodeNotBits(t *testing.T) {
 		s, err := statusWith(t, 0x10, uint16(code))
 		expect.Value(t, want)(s.Trip.String(), err)
 	}
-}
-
-func TestValuesWithNoMeaningAreErrors(t *testing.T) {
-	expect.Error(t, second(statusWith(t, 0x12, 2)), modbus.ErrBadReply, "output_on")
-	expect.Error(t, second(statusWith(t, 0x13, 2)), modbus.ErrBadReply, "the temperature unit is unknown(2)")
-
-	memory := memoryOf(0x5959)
-	memory.SetHoldingRegisters(0x1D, 10, 7)
-	d := psu.New(memory, 1)
-	expect.Error(t, d.SetOverVoltageLimit(t.Context(), 5), modbus.ErrBadReply, "the group in force is 10")
-	expect.Value(t, uint16(7))(d.ReadRawDeviceStatus(t.Context()))
 }

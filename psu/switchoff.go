@@ -87,24 +87,3 @@ func (l *interlock) confirmOff(ctx context.Context, progress *regmap.Progress) e
 	}
 	return nil
 }
-
-// A switchState is whether the output is on, and why not.
-type switchState struct {
-	outputOn bool // also for a code that is not known
-	trip     Trip
-}
-
-func switchStateIn(image regmap.Image) switchState {
-	return switchState{outputOn: image[regOutputOn.Addr] != 0, trip: trips.Decode(image[regTrip.Addr])}
-}
-
-func readSwitch(ctx context.Context, c *modbus.Client) (switchState, error) {
-	image := regmap.Image{}
-	err := image.Read(ctx, c, spanSwitch)
-	return switchStateIn(image), err
-}
-
-// staysOff takes no chance with a trip whose code is unknown.
-func (s switchState) staysOff() bool {
-	return !s.outputOn && !s.trip.endsByItself() && s.trip >= TripNone
-}

@@ -11,6 +11,7 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/sim"
 )
 
 func TestSwitchOffIsUrgentOnAnEndedContextAndAnyModel(t *testing.T) {
@@ -66,15 +67,29 @@ func TestSwitchOffClearsOnlyTheTripsThatMayEnd(t *testing.T) {
 	}
 }
 
+func TestSwitchOffIsAnErrorWhileATripCannotBeCleared(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := rigOn(t, sim.NewPSU(1, sim.PSUKeepsTrips()))
+		r.tripOnLowInput()
+		err := r.SwitchOff(t.Context())
+		wantTrip(t, err, psu.TripLowInput)
+		expect.Error(t, err, psu.ErrNotHeld, "may come back on")
+
+		time.AfterFunc(time.Second, func() { r.supply.SetInputVoltage(24) })
+		expect.OK(t, r.SwitchOff(t.Context()))
+		r.wantRegisters(0x10, 0, 0, 0)
+	})
+}
+
 func TestSwitchOffSeesATripEndUnderIt(t *testing.T) {
 	for n := range 4 {
 		synctest.Test(t, func(t *testing.T) {
-			r, sent := newRig(t, sk120), 0
+			r := newRig(t, sk120)
 			r.tripOnLowInput()
 			r.faults.Once(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
 				r.supply.SetInputVoltage(24)
 				return device.RoundTrip(ctx, req)
-			}, func(modbus.Request) bool { sent++; return sent > n })
+			}, nth(n))
 			expect.OK(t, r.SwitchOff(t.Context()))
 			r.wantRegisters(0x10, 0, 0, 0)
 		})
@@ -82,10 +97,6 @@ func TestSwitchOffSeesATripEndUnderIt(t *testing.T) {
 }
 
 func TestSwitchOffFailsInBoundedTime(t *testing.T) {
-	hang := func(ctx context.Context, _ modbus.Request, _ modbus.Transport) (modbus.Response, error) {
-		<-ctx.Done()
-		return modbus.Response{}, ctx.Err()
-	}
 	isRead := func(req modbus.Request) bool { return req.Function.IsRead() }
 	for _, c := range []struct {
 		fault modbustest.Fault

@@ -8,7 +8,6 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -48,14 +47,20 @@ func (u TemperatureUnit) scale() scale {
 	return scale{perFive: 5}
 }
 
-// selectedUnit refuses a unit that is not known, since no temperature can be
-// read in it.
-func selectedUnit(image regmap.Image) (TemperatureUnit, error) {
-	unit, err := regTemperatureUnit.From(image)
-	if err == nil && unit != TemperatureUnitCelsius && unit != TemperatureUnitFahrenheit {
-		err = errs.BadReplyf("the temperature unit is %v", unit)
+func (u TemperatureUnit) known() bool {
+	return u == TemperatureUnitCelsius || u == TemperatureUnitFahrenheit
+}
+
+func selectedUnit(image regmap.Image) TemperatureUnit {
+	return temperatureUnits.Decode(image[regTemperatureUnit.Addr])
+}
+
+// inUnit returns codec, unless the unit that it counts in is not known.
+func inUnit[V any](unit TemperatureUnit, codec regmap.Codec[V]) regmap.Codec[V] {
+	if !unit.known() {
+		return undecodable[V](codec.Len, fmt.Errorf("the temperature unit is %v: set that first", unit))
 	}
-	return unit, err
+	return codec
 }
 
 func (s scale) celsius(word uint16, perDegree float64) float64 {
@@ -79,24 +84,40 @@ func degrees[V ~float64](s scale, perDegree float64, low, high V) regmap.Codec[V
 		})
 }
 
-// offset is a difference, to which no 32 °F is added.
-func offset(unit TemperatureUnit) regmap.Codec[units.CelsiusDelta] {
-	return degrees[units.CelsiusDelta](scale{perFive: unit.scale().perFive}, 10, -10, 10)
+// reading is a measured temperature, which is never written.
+func reading(unit TemperatureUnit) regmap.Codec[units.Celsius] {
+	return inUnit(unit, degrees[units.Celsius](unit.scale(), 10, 0, 0))
 }
 
-func (s supply) limitStepsPerDegree() float64 {
+// probeReading is nil when no probe is plugged in.
+func probeReading(unit TemperatureUnit) regmap.Codec[*units.Celsius] {
+	return regmap.Codec[*units.Celsius]{Len: 1, Decode: func(regs []uint16) (*units.Celsius, error) {
+		if regs[0] == noProbe {
+			return nil, nil
+		}
+		t, err := reading(unit).Decode(regs)
+		return &t, err
+	}}
+}
+
+// offset is a difference, to which no 32 °F is added.
+func offset(unit TemperatureUnit) regmap.Codec[units.CelsiusDelta] {
+	return inUnit(unit, degrees[units.CelsiusDelta](scale{perFive: unit.scale().perFive}, 10, -10, 10))
+}
+
+func (s *supply) limitStepsPerDegree() float64 {
 	if s.model.TemperatureLimitsInTenths {
 		return 10
 	}
 	return 1
 }
 
-func (s supply) temperatureLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
-	return degrees[units.Celsius](unit.scale(), s.limitStepsPerDegree(), 1, 150)
+func (s *supply) temperatureLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
+	return inUnit(unit, degrees[units.Celsius](unit.scale(), s.limitStepsPerDegree(), 1, 150))
 }
 
 // probeLimit is off at a register value of 0, in either unit.
-func (s supply) probeLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
+func (s *supply) probeLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
 	codec := orOff(s.temperatureLimit(unit))
 	decode := codec.Decode
 	codec.Decode = func(regs []uint16) (units.Celsius, error) {
@@ -116,7 +137,10 @@ func (s supply) probeLimit(unit TemperatureUnit) regmap.Codec[units.Celsius] {
 // temperature limits where they are. They follow the unit, in case the supply
 // converts them too. On the way to °C they also go ahead of it, or a supply that
 // keeps the bare numbers would be left with 203 °C for 203 °F if the link died.
-func (s supply) withConvertedLimits(ctx context.Context, writes []write, from, to TemperatureUnit) ([]write, error) {
+func (s *supply) withConvertedLimits(ctx context.Context, writes []write, from, to TemperatureUnit) ([]write, error) {
+	if !from.known() {
+		return writes, nil // nothing says what the limits meant
+	}
 	limits, err := s.convertedLimits(ctx, from, to)
 	if err != nil {
 		return nil, err
@@ -129,7 +153,7 @@ func (s supply) withConvertedLimits(ctx context.Context, writes []write, from, t
 	return writes, nil
 }
 
-func (s supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) ([]write, error) {
+func (s *supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) ([]write, error) {
 	var writes []write
 	for n := range groupCount {
 		image := regmap.Image{}
@@ -139,7 +163,7 @@ func (s supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) (
 		r := s.limitRegisters(n, to)
 		for _, limit := range []regmap.Register[units.Celsius]{r.overTemperature, r.probeTemperature} {
 			word := image[limit.Addr]
-			if word == 0 { // off, or a limit that the model lacks
+			if word == 0 || word == erasedWord { // 0 is off, or a limit that the model lacks
 				continue
 			}
 			steps := to.scale().steps(from.scale().celsius(word, s.limitStepsPerDegree()), s.limitStepsPerDegree())

@@ -70,7 +70,7 @@ func (e *TripError) Error() string {
 
 // ClearTrip clears a trip and reads that back. The output stays off.
 func (d *Device) ClearTrip(ctx context.Context) error {
-	return d.change(ctx, "clear trip", func(ctx context.Context, s supply) error {
+	return d.change(ctx, "clear trip", anyModel, func(ctx context.Context, s *supply) error {
 		return set(ctx, s, new(regmap.Progress), regTrip, TripNone)
 	})
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
-	"github.com/modbuskit/modbuskit/internal/driver/textjson"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // WiFi is the registers that the supply shares with its optional Wi-Fi module.
@@ -17,18 +17,21 @@ type WiFi struct {
 	Pairing WiFiPairing `json:"pairing"`
 	State   WiFiState   `json:"state"`
 	IP      netip.Addr  `json:"ip"` // the zero Addr if there is none
+
+	// Unknown lists the address if it is erased.
+	Unknown modbus.UnknownKeys `json:"unknown,omitzero"`
 }
 
 // MarshalJSON writes every field as text.
-func (w WiFi) MarshalJSON() ([]byte, error) { return textjson.Marshal(w) }
+func (w WiFi) MarshalJSON() ([]byte, error) { return wifiTable.Marshal(w) }
 
 // UnmarshalJSON sets the fields that data names. An unknown key is an error.
-func (w *WiFi) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, w) }
+func (w *WiFi) UnmarshalJSON(data []byte) error { return wifiTable.Unmarshal(data, w) }
 
 // ReadWiFi reads the Wi-Fi registers.
 func (d *Device) ReadWiFi(ctx context.Context) (WiFi, error) {
-	return read(ctx, d, "read Wi-Fi", func(s supply) (WiFi, error) {
-		return wifiSettings.table().Read(ctx, s.client, spanWiFi)
+	return read(ctx, d, "read Wi-Fi", anyModel, func(s *supply) (WiFi, error) {
+		return wifiTable.Read(ctx, s.client, spanWiFi)
 	})
 }
 
@@ -39,9 +42,8 @@ func (d *Device) ReadWiFi(ctx context.Context) (WiFi, error) {
 // If edit returns an error, nothing is written. It must not change the supply
 // through d, except to switch off.
 func (d *Device) UpdateWiFi(ctx context.Context, edit func(*WiFi) error) error {
-	return d.change(ctx, "update Wi-Fi", func(ctx context.Context, s supply) error {
-		table := wifiSettings.table()
-		held, err := table.Read(ctx, s.client, spanWiFi)
+	return d.change(ctx, "update Wi-Fi", anyModel, func(ctx context.Context, s *supply) error {
+		held, err := wifiTable.Read(ctx, s.client, spanWiFi)
 		if err != nil {
 			return err
 		}
@@ -49,7 +51,7 @@ func (d *Device) UpdateWiFi(ctx context.Context, edit func(*WiFi) error) error {
 		if err != nil {
 			return err
 		}
-		writes, err := table.Changes(held, want)
+		writes, err := wifiTable.Changes(held, want)
 		if err != nil {
 			return err
 		}

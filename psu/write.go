@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // A write is a validated value that can be read back.
@@ -28,27 +29,68 @@ func rawWrite[V any](r regmap.Register[V], regs ...uint16) write {
 	}
 }
 
+// setPointsWrite is both live set points in one frame, as counts that need no check.
+func (s *supply) setPointsWrite(name string, volts, amps uint16) write {
+	voltage, current := rawWrite(s.regVoltage(addrSetPoints)), rawWrite(s.regCurrent(addrSetPoints))
+	return write{
+		Write: regmap.Write{Name: name, Addr: addrSetPoints, Regs: []uint16{volts, amps}},
+		text:  func(regs []uint16) string { return voltage.text(regs[:1]) + " and " + current.text(regs[1:]) },
+	}
+}
+
+// checkHeld compares w with registers that were read after it.
+func (w write) checkHeld(image regmap.Image) error {
+	held := make([]uint16, len(w.Regs))
+	for i := range held {
+		held[i] = image[w.Addr+uint16(i)]
+	}
+	if !slices.Equal(held, w.Regs) {
+		return fmt.Errorf("%w: it holds %s, not %s", ErrNotHeld, w.text(held), w.text(w.Regs))
+	}
+	return nil
+}
+
 // store sends the writes in order and reads each back before the next, because
 // a supply may confirm a value and hold another.
-func (s supply) store(ctx context.Context, progress *regmap.Progress, writes ...write) error {
+func (s *supply) store(ctx context.Context, progress *regmap.Progress, writes ...write) error {
 	for _, w := range writes {
-		if err := w.Send(ctx, s.client); err != nil {
-			return progress.Check(w.Name, err)
-		}
-		held, err := s.client.ReadHoldingRegisters(ctx, w.Addr, uint16(len(w.Regs)))
-		if err == nil && !slices.Equal(held, w.Regs) {
-			return progress.Check(w.Name, fmt.Errorf("%w: it holds %s, not %s", ErrNotHeld, w.text(held), w.text(w.Regs)))
-		}
-		confirm(progress, w.Name)
+		err := storeTogether(ctx, s.client, progress, []write{w}, func() (regmap.Image, error) {
+			image := regmap.Image{}
+			return image, image.Read(ctx, s.client, regmap.Span{Addr: w.Addr, Len: uint16(len(w.Regs))})
+		})
 		if err != nil {
-			return progress.Check("read back", err)
+			return err
 		}
 	}
 	return nil
 }
 
+// storeTogether sends the writes in order, and then reads them all back.
+func storeTogether(ctx context.Context, c *modbus.Client, progress *regmap.Progress, writes []write, readBack func() (regmap.Image, error)) error {
+	if len(writes) == 0 {
+		return nil
+	}
+	for i, w := range writes {
+		if err := w.Send(ctx, c); err != nil {
+			confirm(progress, writes[:i]...)
+			return progress.Check(w.Name, err)
+		}
+	}
+	image, err := readBack()
+	if err != nil {
+		confirm(progress, writes...)
+		return progress.Check("read back", err)
+	}
+	notHeld := func(w write) bool { return w.checkHeld(image) != nil }
+	confirm(progress, slices.DeleteFunc(slices.Clone(writes), notHeld)...)
+	if i := slices.IndexFunc(writes, notHeld); i >= 0 {
+		return progress.Check(writes[i].Name, writes[i].checkHeld(image))
+	}
+	return nil
+}
+
 // set validates v, writes it and reads it back.
-func set[V any](ctx context.Context, s supply, progress *regmap.Progress, r regmap.Register[V], v V) error {
+func set[V any](ctx context.Context, s *supply, progress *regmap.Progress, r regmap.Register[V], v V) error {
 	regs, err := r.Encode(v)
 	if err != nil {
 		return err
@@ -56,9 +98,11 @@ func set[V any](ctx context.Context, s supply, progress *regmap.Progress, r regm
 	return s.store(ctx, progress, rawWrite(r, regs...))
 }
 
-// confirm records a step that the supply has accepted.
-func confirm(progress *regmap.Progress, name string) {
-	_ = progress.Step(name, nil) // fails only with the error that it is given
+// confirm records writes that the supply has accepted.
+func confirm(progress *regmap.Progress, writes ...write) {
+	for _, w := range writes {
+		_ = progress.Step(w.Name, nil) // fails only with the error that it is given
+	}
 }
 
 // A setting is a field of C whose writes can be read back.
@@ -73,6 +117,14 @@ func bind[C any, V comparable](r regmap.Register[V], in func(*C) *V) setting[C] 
 
 // settings are the fields of C, in the order in which they are written.
 type settings[C any] []setting[C]
+
+// orUnknown lists what cannot be decoded where in points: see [regmap.Table.OrUnknown].
+func (list settings[C]) orUnknown(in func(*C) *modbus.UnknownKeys) settings[C] {
+	for i := range list {
+		list[i].field = list[i].field.OrUnknown(in)
+	}
+	return list
+}
 
 func (list settings[C]) table() regmap.Table[C] {
 	table := make(regmap.Table[C], len(list))
@@ -97,11 +149,11 @@ func (list settings[C]) changes(before, after C) ([]write, error) {
 	return writes, nil
 }
 
-// outcome returns what the registers in image would mean after the writes.
-func (list settings[C]) outcome(image regmap.Image, writes []write) (C, error) {
+// written returns the registers in image as they would be after the writes.
+func written(image regmap.Image, writes []write) regmap.Image {
 	image = maps.Clone(image)
 	for _, w := range writes {
 		image.Put(w.Addr, w.Regs)
 	}
-	return list.table().Decode(image)
+	return image
 }

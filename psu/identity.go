@@ -1,0 +1,115 @@
+package psu
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/queue"
+	"github.com/modbuskit/modbuskit/modbus"
+)
+
+// An identity is which supply is on the line. Another may take its place while
+// the program runs, and count current in other steps.
+type identity struct {
+	named  *Model // by the caller, or nil
+	asking queue.Queue
+
+	mu       sync.Mutex
+	code     uint16
+	stale    bool            // the code must be read before it is relied on
+	askedFor <-chan struct{} // the Done of the context under which it was last asked for
+}
+
+// modelFor returns the model to use on a supply with this code, or why there is none.
+func (id *identity) modelFor(code uint16) (Model, error) {
+	reported, known := modelsByCode[code]
+	switch {
+	case id.named == nil && !known:
+		return Model{}, fmt.Errorf("%w code 0x%04X: name or describe the supply with WithModel", ErrUnknownModel, code)
+	case id.named == nil:
+		return reported, nil
+	case known && reported.contradicts(*id.named):
+		return Model{}, errs.Invalidf("%w: the supply reports the code of the %v, which counts current in steps of %v, and not of %v as the %v does",
+			ErrWrongModel, reported, reported.CurrentStep, id.named.CurrentStep, *id.named)
+	}
+	return *id.named, nil
+}
+
+// identify returns the model code. It asks the supply, once for all who wait, if
+// the code is stale or would have the call refused.
+func (id *identity) identify(ctx context.Context, c *modbus.Client, n need) (uint16, error) {
+	if code, ok := id.remembered(n); ok {
+		return code, nil
+	}
+	if err := id.asking.Take(ctx); err != nil {
+		return 0, errs.NotSent(err)
+	}
+	defer id.asking.Release()
+	if code, ok := id.remembered(n); ok {
+		return code, nil
+	}
+	code, err := regModelCode.Read(ctx, c)
+	if id.named != nil && isRefusal(err) {
+		code, err = 0, nil // a supply that has no code contradicts nothing
+	}
+	if err == nil {
+		id.mu.Lock()
+		defer id.mu.Unlock()
+		id.code, id.stale, id.askedFor = code, false, ctx.Done()
+	}
+	return code, err
+}
+
+func (id *identity) remembered(n need) (code uint16, ok bool) {
+	id.mu.Lock()
+	defer id.mu.Unlock()
+	if id.stale || n == anyModel {
+		return id.code, !id.stale
+	}
+	_, err := id.modelFor(id.code)
+	return id.code, err == nil
+}
+
+// saw records a code that a call has read along with other registers.
+func (id *identity) saw(code uint16) {
+	id.mu.Lock()
+	defer id.mu.Unlock()
+	id.code, id.stale = code, false
+}
+
+// watch returns t, with the code made stale by every silence.
+func (id *identity) watch(t modbus.Transport) modbus.Transport {
+	if t == nil {
+		return nil // for the client to report
+	}
+	return modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		resp, err := t.RoundTrip(ctx, req)
+		if isSilence(resp, err) {
+			id.mu.Lock()
+			defer id.mu.Unlock()
+			// A call that ran out of time after it had asked is no sign of a swap.
+			// Counting it would fail every call with time for only one request.
+			id.stale = id.stale || ctx.Err() == nil || ctx.Done() != id.askedFor
+		}
+		return resp, err
+	})
+}
+
+func isSilence(resp modbus.Response, err error) bool {
+	if err != nil {
+		return !errors.Is(err, modbus.ErrInvalid) && !errors.Is(err, queue.ErrOvertaken)
+	}
+	if !resp.Function.IsException() || len(resp.Data) != 1 {
+		return false
+	}
+	e := modbus.Exception(resp.Data[0])
+	return e == modbus.ExceptionGatewayNoPath || e == modbus.ExceptionGatewayNoReply
+}
+
+// isRefusal reports whether the supply lacks a register that was asked for.
+func isRefusal(err error) bool {
+	return errors.Is(err, modbus.ExceptionIllegalAddress) || errors.Is(err, modbus.ExceptionIllegalValue)
+}
