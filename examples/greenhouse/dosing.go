@@ -25,8 +25,9 @@ const (
 	pumpCurrent units.Amps  = 0.5
 
 	doseTime = 400 * time.Millisecond
-	maxDoses = 10          // in one run, whatever the probe says
-	mixTime  = time.Minute // until the probe sees all of a dose
+	runDown  = 200 * time.Millisecond // the most that the valve waits for the pump to stop
+	maxDoses = 10                     // in one run, whatever the probe says
+	mixTime  = time.Minute            // until the probe sees all of a dose
 
 	// The devices keep these two by themselves, if the link or this program
 	// dies. The pump must then bear a closed valve for the rest of its minute.
@@ -95,7 +96,8 @@ func (g greenhouse) feed(ctx context.Context, target units.MicrosiemensPerCm, mi
 	}
 }
 
-// arm sets up the pump and the devices' own timers, which stay set afterwards.
+// arm sets up the pump, and the valve's timer. The pump's is set with each dose.
+// Both stay set afterwards.
 func (g greenhouse) arm(ctx context.Context) error {
 	if err := g.switchOff(ctx); err != nil { // an earlier run may have been killed
 		return err
@@ -104,7 +106,7 @@ func (g greenhouse) arm(ctx context.Context) error {
 		return err
 	}
 	err := g.supply.UpdateOperatingPoint(ctx, func(p *psu.OperatingPoint) error {
-		p.Voltage, p.Current, p.Limits.Time = pumpVoltage, pumpCurrent, pumpLimit
+		p.Voltage, p.Current = pumpVoltage, pumpCurrent
 		return nil
 	})
 	if err != nil {
@@ -120,7 +122,7 @@ func (g greenhouse) dose(ctx context.Context) error {
 	if err := g.relays.SetRelay(ctx, valveRelay, true); err != nil {
 		return err
 	}
-	if err := g.supply.SetOutput(ctx, true); err != nil {
+	if err := g.supply.SwitchOnFor(ctx, pumpLimit); err != nil {
 		return err
 	}
 	if err := sleep(ctx, doseTime); err != nil {
@@ -129,33 +131,30 @@ func (g greenhouse) dose(ctx context.Context) error {
 	return g.switchOff(ctx)
 }
 
-// switchOff works after Ctrl-C too, tries the valve even if the pump fails, and
-// insists, because a link never repeats a write by itself.
+// switchOff works after Ctrl-C too. Both calls are urgent, and so go ahead of
+// whatever else waits for their links. A supply that is slow to answer does not
+// keep the valve open.
 func (g greenhouse) switchOff(ctx context.Context) error {
+	pump := make(chan error, 1)
+	go func() { pump <- g.supply.SwitchOff(ctx) }()
+	select {
+	case err := <-pump:
+		return errors.Join(err, g.closeValve(ctx))
+	case <-time.After(runDown):
+		return errors.Join(g.closeValve(ctx), <-pump)
+	}
+}
+
+// closeValve insists, because a link never repeats a write by itself.
+func (g greenhouse) closeValve(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
 	for tries := 1; ; tries++ {
-		err := errors.Join(g.stopPump(ctx), g.relays.SetRelay(ctx, valveRelay, false))
+		err := g.relays.SetRelay(ctx, valveRelay, false)
 		if err == nil || tries == 3 {
 			return err
 		}
 		time.Sleep(200 * time.Millisecond)
 	}
-}
-
-func (g greenhouse) stopPump(ctx context.Context) error {
-	if err := g.supply.SetOutput(ctx, false); err != nil {
-		return err
-	}
-	status, err := g.supply.ReadStatus(ctx)
-	switch {
-	case err != nil:
-		return err
-	case status.OutputOn:
-		return errors.New("the supply ignored the command to switch off")
-	case status.Trip == psu.TripLowInput: // it would end by switching back on
-		return g.supply.ClearTrip(ctx)
-	}
-	return nil
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

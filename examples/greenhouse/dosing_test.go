@@ -13,6 +13,7 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/psu"
+	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -247,6 +248,47 @@ func TestDevicesSwitchThemselvesOffWhenTheLinksDie(t *testing.T) {
 	if leftRunning == 0 {
 		t.Error("no link died with the pump running")
 	}
+}
+
+func TestAClockThatHasRunNeitherStopsThePumpNorProlongsIt(t *testing.T) {
+	const clock = 27*time.Minute + 47*time.Second
+	for _, habits := range [][]sim.PSUOption{nil, {sim.PSUKeepsCounters()}, {sim.PSUKeepsCounters(), sim.PSUKeepsClock()}} {
+		withRig(t, func(t *testing.T, r *rig) {
+			supply := sim.NewPSU(supplyUnit, habits...)
+			bus := sim.NewBus(supply)
+			if err := psu.New(bus, supplyUnit).SetOutput(t.Context(), true); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(clock)
+			g := newGreenhouse(r.radioLink, r.relayLink, bus, r.model, &r.out)
+			if err := errors.Join(g.arm(t.Context()), g.dose(t.Context())); err != nil {
+				t.Fatal(err)
+			}
+			killed, cancel := context.WithTimeout(t.Context(), doseTime/2)
+			defer cancel()
+			wantError(t, g.dose(killed), "deadline")
+			time.Sleep(time.Hour)
+			if ran := supply.Output().TotalOnTime - clock; (ran - pumpLimit).Abs() > 30*time.Second {
+				t.Errorf("the pump ran for %v; want about %v", ran, pumpLimit)
+			}
+		})
+	}
+}
+
+func TestSwitchingOffIsUrgent(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		for _, link := range r.links() {
+			link.Always(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+				if !modbus.IsUrgent(ctx) {
+					t.Errorf("%v [% X] is not urgent", req.Function, req.Data)
+				}
+				return device.RoundTrip(ctx, req)
+			}, nil)
+		}
+		if err := newGreenhouse(r.radioLink, r.relayLink, r.supplyLink, r.model, &r.out).switchOff(t.Context()); err != nil {
+			t.Error(err)
+		}
+	})
 }
 
 func TestOneDeadLinkDoesNotHoldUpTheOther(t *testing.T) {

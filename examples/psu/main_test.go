@@ -59,7 +59,9 @@ func (b *bench) Write(row []byte) (int, error) {
 }
 
 func (b *bench) sweep(ctx context.Context) error {
-	b.supply = sim.NewPSU(1)
+	if b.supply == nil {
+		b.supply = sim.NewPSU(1)
+	}
 	b.link = modbustest.NewFaulty(sim.NewBus(b.supply))
 	ctx, b.interrupt = context.WithCancel(ctx)
 	defer b.interrupt()
@@ -94,14 +96,24 @@ func TestOutputEndsOff(t *testing.T) {
 }
 
 func TestSupplySwitchesItselfOffWhenTheLinkDies(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b := &bench{mishap: func(b *bench) error { b.link.Always(modbustest.LoseRequest(), nil); return nil }}
-		if err := b.sweep(t.Context()); !errors.Is(err, modbus.ErrTimeout) || !strings.Contains(err.Error(), "MAY STILL BE ON") {
-			t.Errorf("got %v; want a warning", err)
-		}
-		time.Sleep(time.Hour)
-		if out := b.supply.Output(); out.On || out.TotalOnTime != 2*time.Minute {
-			t.Errorf("got %+v; want off after 2m", out)
-		}
-	})
+	const clock = 27*time.Minute + 47*time.Second
+	for _, habits := range [][]sim.PSUOption{nil, {sim.PSUKeepsCounters()}, {sim.PSUKeepsCounters(), sim.PSUKeepsClock()}} {
+		synctest.Test(t, func(t *testing.T) {
+			b := &bench{
+				supply: sim.NewPSU(1, habits...),
+				mishap: func(b *bench) error { b.link.Always(modbustest.LoseRequest(), nil); return nil },
+			}
+			if err := psu.New(sim.NewBus(b.supply), 1).SetOutput(t.Context(), true); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(clock)
+			if err := b.sweep(t.Context()); !errors.Is(err, modbus.ErrTimeout) || !strings.Contains(err.Error(), "MAY STILL BE ON") {
+				t.Errorf("got %v; want a warning", err)
+			}
+			time.Sleep(time.Hour)
+			if out := b.supply.Output(); out.On || (out.TotalOnTime-clock-2*time.Minute).Abs() > 30*time.Second {
+				t.Errorf("got %+v; want off about 2m after %v", out, clock)
+			}
+		})
+	}
 }

@@ -49,12 +49,11 @@ func (s sweep) run(ctx context.Context, supply *psu.Device, out io.Writer) (err 
 		return err
 	}
 	defer func() {
-		ctx := context.WithoutCancel(ctx)
-		if failure := switchOff(ctx, supply); failure != nil {
+		if failure := supply.SwitchOff(ctx); failure != nil {
 			err = errors.Join(err, fmt.Errorf("THE OUTPUT MAY STILL BE ON: %w", failure))
 			return // and the time limit stays armed
 		}
-		err = errors.Join(err, supply.SetTimeLimit(ctx, before.Time))
+		err = errors.Join(err, supply.SetTimeLimit(context.WithoutCancel(ctx), before.Time))
 	}()
 	if err := s.start(ctx, supply, before); err != nil {
 		return err
@@ -68,18 +67,18 @@ func (s sweep) start(ctx context.Context, supply *psu.Device, before psu.Limits)
 	if err := supply.SetOutput(ctx, false); err != nil {
 		return err
 	}
-	limit := 2*time.Minute + time.Duration(s.steps())*(s.settle+time.Second)
 	err := supply.UpdateOperatingPoint(ctx, func(p *psu.OperatingPoint) error {
 		p.Voltage, p.Current = 0, s.current
-		if before.Time == 0 || before.Time > limit {
-			p.Limits.Time = limit
-		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return supply.SetOutput(ctx, true)
+	limit := 2*time.Minute + time.Duration(s.steps())*(s.settle+time.Second)
+	if before.Time != 0 {
+		limit = min(limit, before.Time)
+	}
+	return supply.SwitchOnFor(ctx, limit)
 }
 
 func (s sweep) measure(ctx context.Context, supply *psu.Device, out io.Writer) error {
@@ -108,32 +107,6 @@ func (s sweep) measure(ctx context.Context, supply *psu.Device, out io.Writer) e
 		if err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// switchOff insists, because a link never repeats a write by itself.
-func switchOff(ctx context.Context, supply *psu.Device) error {
-	err := trySwitchOff(ctx, supply)
-	for tries := 1; err != nil && tries < 5; tries++ {
-		time.Sleep(200 * time.Millisecond)
-		err = trySwitchOff(ctx, supply)
-	}
-	return err
-}
-
-func trySwitchOff(ctx context.Context, supply *psu.Device) error {
-	if err := supply.SetOutput(ctx, false); err != nil {
-		return err
-	}
-	status, err := supply.ReadStatus(ctx)
-	switch {
-	case err != nil:
-		return err
-	case status.OutputOn:
-		return errors.New("the supply ignored the command to switch off")
-	case status.Trip == psu.TripLowInput: // it would end by switching back on
-		return supply.ClearTrip(ctx)
 	}
 	return nil
 }
