@@ -28,7 +28,10 @@ func Open() (*Terminal, error) {
 		return nil, fmt.Errorf("open a pseudo-terminal: %w", err)
 	}
 	if err = unix.SetNonblock(fd, true); err == nil {
-		err = termios.Configure(held, modbus.Serial{Baud: 9600})
+		err = termios.Control(held, func(fd int) error {
+			_, err := termios.Configure(fd, modbus.Serial{Baud: 9600})
+			return err
+		})
 	}
 	t := &Terminal{File: os.NewFile(uintptr(fd), blocking.Name()), Path: held.Name(), held: held}
 	if err != nil {
@@ -40,6 +43,10 @@ func Open() (*Terminal, error) {
 
 // Baud returns the rate that the client has set, or 0 if that cannot be read.
 func (t *Terminal) Baud() int {
-	baud, _ := termios.Baud(t.held)
-	return baud
+	var line modbus.Serial
+	_ = termios.Control(t.held, func(fd int) (err error) {
+		line, err = termios.Line(fd)
+		return err
+	})
+	return line.Baud
 }

@@ -1,2 +1,3 @@
-// Package termios sets up serial ports and pseudo-terminals on Linux and macOS.
+// Package termios sets up serial ports and pseudo-terminals on Linux, macOS,
+// FreeBSD and OpenBSD.
 package termios

@@ -2,7 +2,6 @@ package termios
 
 import (
 	"cmp"
-	"os"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -14,27 +13,32 @@ var standardRates = map[int]uint32{
 	19200: unix.B19200, 38400: unix.B38400, 57600: unix.B57600, 115200: unix.B115200, 230400: unix.B230400,
 }
 
-// requestsFor keeps to the old requests where they will do: emulators and
+// get and set fall back on the old requests where those will do: emulators and
 // sandboxes may have no others.
-func requestsFor(baud int) (get, set uint) {
-	if _, standard := standardRates[baud]; standard {
-		return unix.TCGETS, unix.TCSETS
+func get(fd int) (*unix.Termios, error) {
+	if t, err := unix.IoctlGetTermios(fd, getAnyRate); err == nil {
+		return t, nil
 	}
-	return getAnyRate, setAnyRate
+	return unix.IoctlGetTermios(fd, unix.TCGETS)
 }
 
-func getBaud(fd int) (int, error) {
-	t, err := unix.IoctlGetTermios(fd, unix.TCGETS)
-	if err != nil {
-		return 0, err
+func set(fd int, t *unix.Termios) error {
+	if t.Cflag&unix.CBAUD == unix.BOTHER || t.Cflag&unix.CIBAUD != 0 {
+		return unix.IoctlSetTermios(fd, setAnyRate, t)
 	}
+	return unix.IoctlSetTermios(fd, unix.TCSETS, t)
+}
+
+// ReportsRate reports whether [Line] shows baud on a port that has taken it.
+func ReportsRate(int) bool { return true }
+
+func baudOf(t *unix.Termios) int {
 	for baud, code := range standardRates {
 		if t.Cflag&unix.CBAUD == code {
-			return baud, nil
+			return baud
 		}
 	}
-	t, err = unix.IoctlGetTermios(fd, getAnyRate)
-	return int(t.Ospeed), err
+	return int(t.Ospeed)
 }
 
 func setBaud(t *unix.Termios, baud int) {
@@ -42,27 +46,39 @@ func setBaud(t *unix.Termios, baud int) {
 	t.Ispeed, t.Ospeed = uint32(baud), uint32(baud)
 }
 
+func awaitTransmitter(fd int) error { return unix.IoctlSetInt(fd, unix.TCSBRK, 1) } // 1 sends no break
+
+// IsPseudo reports whether the port that is open as fd under path is a client's
+// end of a pseudo-terminal. Its device number tells that under any name.
+func IsPseudo(fd int, _ string) bool {
+	var stat unix.Stat_t
+	if unix.Fstat(fd, &stat) != nil {
+		return false
+	}
+	major := unix.Major(uint64(stat.Rdev)) //nolint:unconvert // it has 32 bits on MIPS
+	return major == 3 || major >= 136 && major <= 143
+}
+
 // serialRS485 is the kernel's struct serial_rs485.
 type serialRS485 struct {
 	flags uint32
-	_     [7]uint32 // delays and padding
+	rest  [7]uint32 // delays and padding
 }
 
 // EnableRS485 has the kernel drive RTS while it sends. It keeps the polarity
 // and delays that the board has set up.
-func EnableRS485(file *os.File) error {
+func EnableRS485(fd int) (undo func(), err error) {
 	const enabled, rtsOnSend, rtsAfterSend = 1 << 0, 1 << 1, 1 << 2
-	return Control(file, func(fd int) error {
-		var config serialRS485
-		if err := ioctlRS485(fd, unix.TIOCGRS485, &config); err != nil {
-			return err
-		}
-		config.flags |= enabled
-		if config.flags&rtsAfterSend == 0 {
-			config.flags |= rtsOnSend
-		}
-		return ioctlRS485(fd, unix.TIOCSRS485, &config)
-	})
+	var found serialRS485
+	if err := ioctlRS485(fd, unix.TIOCGRS485, &found); err != nil {
+		return nil, err
+	}
+	config := found
+	config.flags |= enabled
+	if config.flags&rtsAfterSend == 0 {
+		config.flags |= rtsOnSend
+	}
+	return func() { _ = ioctlRS485(fd, unix.TIOCSRS485, &found) }, ioctlRS485(fd, unix.TIOCSRS485, &config)
 }
 
 func ioctlRS485(fd int, request uintptr, config *serialRS485) error {

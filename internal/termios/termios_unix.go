@@ -1,9 +1,10 @@
-//go:build linux || darwin
+//go:build linux || darwin || freebsd || openbsd
 
 package termios
 
 import (
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -23,48 +24,81 @@ func Control(file *os.File, f func(fd int) error) error {
 	return result
 }
 
-// Configure sets file to the line's format, with no flow control, and makes it
-// pass bytes unchanged.
-func Configure(file *os.File, line modbus.Serial) error {
-	return edit(file, line.Baud, func(t *unix.Termios) {
-		t.Iflag, t.Oflag, t.Lflag = 0, 0, 0
-		t.Cflag = unix.CREAD | unix.CLOCAL | unix.CS8
-		if line.DataBits == 7 {
-			t.Cflag = t.Cflag&^unix.CSIZE | unix.CS7
-		}
-		if line.StopBits == 2 {
-			t.Cflag |= unix.CSTOPB
-		}
-		if line.Parity != modbus.ParityNone {
-			t.Iflag |= unix.INPCK
-			t.Cflag |= unix.PARENB
-		}
-		if line.Parity == modbus.ParityOdd {
-			t.Cflag |= unix.PARODD
-		}
-		// With a VMIN of 0 an idle read looks like the end of the file.
-		t.Cc[unix.VMIN], t.Cc[unix.VTIME] = 1, 0
-		setBaud(t, line.Baud)
-	})
+// Configure sets fd to the line's format, with no flow control, and makes it pass
+// bytes unchanged. undo puts back what was there, and is not nil if anything may
+// have changed, even after an error.
+func Configure(fd int, line modbus.Serial) (undo func(), err error) {
+	found, err := get(fd)
+	if err != nil {
+		return nil, err
+	}
+	t := *found
+	t.Iflag, t.Oflag, t.Lflag = 0, 0, 0
+	t.Cflag = unix.CREAD | unix.CLOCAL | unix.CS8
+	if line.DataBits == 7 {
+		t.Cflag = t.Cflag&^unix.CSIZE | unix.CS7
+	}
+	if line.StopBits == 2 {
+		t.Cflag |= unix.CSTOPB
+	}
+	if line.Parity != modbus.ParityNone {
+		t.Iflag |= unix.INPCK
+		t.Cflag |= unix.PARENB
+	}
+	if line.Parity == modbus.ParityOdd {
+		t.Cflag |= unix.PARODD
+	}
+	// With a VMIN of 0 an idle read looks like the end of the file.
+	t.Cc[unix.VMIN], t.Cc[unix.VTIME] = 1, 0
+	setBaud(&t, line.Baud)
+	return func() { _ = set(fd, found) }, set(fd, &t)
 }
 
-// Baud returns file's baud rate.
-func Baud(file *os.File) (baud int, err error) {
-	err = Control(file, func(fd int) error {
-		baud, err = getBaud(fd)
-		return err
-	})
-	return baud, err
+// Line returns the format that fd has. A driver may take another than it was
+// given, without an error.
+func Line(fd int) (modbus.Serial, error) {
+	t, err := get(fd)
+	if err != nil {
+		return modbus.Serial{}, err
+	}
+	line := modbus.Serial{Baud: baudOf(t), DataBits: 8, StopBits: 1}
+	if t.Cflag&unix.CSIZE == unix.CS7 {
+		line.DataBits = 7
+	}
+	if t.Cflag&unix.CSTOPB != 0 {
+		line.StopBits = 2
+	}
+	switch t.Cflag & (unix.PARENB | unix.PARODD) {
+	case unix.PARENB:
+		line.Parity = modbus.ParityEven
+	case unix.PARENB | unix.PARODD:
+		line.Parity = modbus.ParityOdd
+	}
+	return line, nil
 }
 
-func edit(file *os.File, baud int, change func(*unix.Termios)) error {
-	get, set := requestsFor(baud)
-	return Control(file, func(fd int) error {
-		t, err := unix.IoctlGetTermios(fd, get)
-		if err != nil {
-			return err
+// SetModemLine raises or lowers a line, such as unix.TIOCM_DTR.
+func SetModemLine(fd, line int, on bool) (undo func(), err error) {
+	found, err := unix.IoctlGetInt(fd, unix.TIOCMGET)
+	if err != nil {
+		return nil, err
+	}
+	change := func(on bool) error {
+		if on {
+			return unix.IoctlSetPointerInt(fd, unix.TIOCMBIS, line)
 		}
-		change(t)
-		return unix.IoctlSetTermios(fd, set, t)
-	})
+		return unix.IoctlSetPointerInt(fd, unix.TIOCMBIC, line)
+	}
+	return func() { _ = change(found&line != 0) }, change(on)
+}
+
+// AwaitOutput waits until all that was written has left the port. It gives up on
+// a queue that does not empty within limit.
+func AwaitOutput(fd int, limit time.Duration) {
+	for end := time.Now().Add(limit); time.Now().Before(end); time.Sleep(time.Millisecond) {
+		if queued, err := unix.IoctlGetInt(fd, unix.TIOCOUTQ); err != nil || queued == 0 {
+			_ = awaitTransmitter(fd) // the port may be gone
+			return
+		}
+	}
 }

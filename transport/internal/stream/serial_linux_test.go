@@ -15,12 +15,12 @@ func TestCloseFreesAPortWhoseDescriptorWasCopied(t *testing.T) {
 	}
 	defer term.Close()
 	for range 2 {
-		s, err := OpenSerial(term.Path, Settings{Line: modbus.Serial{Baud: 9600}})
+		s, err := OpenSerial(term.Path, Settings{Line: modbus.Serial{Baud: 9600, DataBits: 8}})
 		if err != nil {
 			t.Fatal(err)
 		}
 		var copied int // as by a fork
-		if failure := s.(port).raw.Control(func(fd uintptr) { copied, err = syscall.Dup(int(fd)) }); failure != nil || err != nil {
+		if failure := s.(*port).raw.Control(func(fd uintptr) { copied, err = syscall.Dup(int(fd)) }); failure != nil || err != nil {
 			t.Fatal(failure, err)
 		}
 		t.Cleanup(func() { _ = syscall.Close(copied) })

@@ -1,4 +1,4 @@
-//go:build linux || darwin
+//go:build linux || darwin || freebsd || openbsd
 
 package stream
 
@@ -7,84 +7,124 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
+	"slices"
+	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/modbuskit/modbuskit/internal/termios"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// OpenSerial opens a serial port for this stream alone.
+// longestOutput is the time for the largest frame at 1200 baud.
+const longestOutput = 5 * time.Second
+
+// A port is a serial port that has been locked and set up.
+type port struct {
+	*direct
+	file   *os.File
+	pseudo bool
+
+	undo     []func() // of each change, oldest first
+	undoOnce sync.Once
+}
+
+// OpenSerial opens a serial port for this stream alone. Closing it, or a failure,
+// leaves the port as it was found.
 func OpenSerial(path string, want Settings) (Stream, error) {
 	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
-	if err == nil {
-		var s Stream
-		if s, err = setUp(file, want); err == nil {
-			return s, nil
-		}
-		_ = termios.Control(file, unlock)
-		_ = file.Close()
+	if err != nil {
+		return nil, explain(path, err)
 	}
+	p := &port{file: file}
+	if err = termios.Control(file, func(fd int) error { return p.setUp(fd, want) }); err == nil {
+		var pollable bool
+		if p.direct, pollable = directOver(file, false); pollable {
+			return p, nil
+		}
+		err = unix.ENOTTY
+	}
+	_ = p.Close()
 	return nil, explain(path, err)
 }
 
-func setUp(file *os.File, want Settings) (Stream, error) {
+func (p *port) setUp(fd int, want Settings) error {
+	p.pseudo = termios.IsPseudo(fd, p.file.Name())
 	// The lock comes first, so that a port in use keeps its settings.
-	if err := termios.Control(file, func(fd int) error { return unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) }); err != nil {
-		return nil, err
+	if err := p.keep(lock(fd)); err != nil {
+		return err
 	}
-	if err := termios.Configure(file, want.Line); err != nil {
-		return nil, err
+	if err := p.setLine(fd, want.Line); err != nil {
+		return err
 	}
 	if want.RS485 {
-		if err := termios.EnableRS485(file); err != nil {
-			return nil, fmt.Errorf("no kernel RS-485 mode (%s): USB adapters switch direction by themselves, so leave out rs485=on", err.Error())
+		if err := p.keep(termios.EnableRS485(fd)); err != nil {
+			return fmt.Errorf("no kernel RS-485 mode (%s): USB adapters switch direction by themselves, so leave out rs485=on", err.Error())
 		}
 	}
-	d, ok := directOver(file, false)
-	if !ok {
-		return nil, unix.ENOTTY
+	if p.pseudo { // it has no modem lines, and exclusive mode would outlive a crash
+		return nil
 	}
-	if isPseudoTerminal(file.Name()) {
-		return port{d}, nil
-	}
-	for bit, on := range map[int]*bool{unix.TIOCM_DTR: want.DTR, unix.TIOCM_RTS: want.RTS} {
+	for line, on := range map[int]*bool{unix.TIOCM_DTR: want.DTR, unix.TIOCM_RTS: want.RTS} {
 		if on == nil {
 			continue
 		}
-		request := uint(unix.TIOCMBIC)
-		if *on {
-			request = unix.TIOCMBIS
-		}
-		if err := termios.Control(file, func(fd int) error { return unix.IoctlSetPointerInt(fd, request, bit) }); err != nil {
-			return nil, err
+		if err := p.keep(termios.SetModemLine(fd, line, *on)); err != nil {
+			return fmt.Errorf("no control of DTR and RTS (%s): leave out dtr and rts", err.Error())
 		}
 	}
 	// Locks keep out only programs that look for them.
-	return port{d}, termios.Control(file, func(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCEXCL, 0) })
+	return p.keep(func() { _ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0) }, unix.IoctlSetInt(fd, unix.TIOCEXCL, 0))
 }
 
-// A port is a serial port that has been locked.
-type port struct{ *direct }
+func (p *port) setLine(fd int, want modbus.Serial) error {
+	if err := p.keep(termios.Configure(fd, want)); errors.Is(err, unix.EINVAL) {
+		return refusal{want, err.Error()}
+	} else if err != nil {
+		return err
+	}
+	got, err := termios.Line(fd)
+	if err != nil {
+		return err
+	}
+	if !termios.ReportsRate(want.Baud) {
+		got.Baud = want.Baud
+	}
+	return checkTaken(want, got, p.pseudo)
+}
 
-// Close does not leave unlocking to the kernel: a child process that is being
+// keep notes how to undo a change, and passes on its error.
+func (p *port) keep(undo func(), err error) error {
+	if undo != nil {
+		p.undo = append(p.undo, undo)
+	}
+	return err
+}
+
+// lock does not leave unlocking to the kernel: a child process that is being
 // started holds a copy of the descriptor, and would keep the port busy.
-func (p port) Close() error {
-	_ = p.raw.Control(func(fd uintptr) {
-		_ = unix.IoctlSetInt(int(fd), unix.TIOCNXCL, 0) // the port may be gone
-		_ = unlock(int(fd))
-	})
-	return p.direct.Close()
+func lock(fd int) (undo func(), err error) {
+	err = unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EOPNOTSUPP) { // exclusive mode has to do
+		return nil, nil
+	}
+	return func() { _ = unix.Flock(fd, unix.LOCK_UN) }, err
 }
 
-func unlock(fd int) error { return unix.Flock(fd, unix.LOCK_UN) }
-
-// isPseudoTerminal spots the ports on which exclusive mode would outlive us,
-// because their other end stays open.
-func isPseudoTerminal(path string) bool {
-	target, _ := filepath.EvalSymlinks(path)
-	return strings.HasPrefix(target, "/dev/pts/") || strings.HasPrefix(target, "/dev/ttys")
+func (p *port) Close() error {
+	p.undoOnce.Do(func() {
+		_ = termios.Control(p.file, func(fd int) error {
+			if p.direct != nil && !p.pseudo { // the last frame must leave at our rate
+				termios.AwaitOutput(fd, longestOutput)
+			}
+			for _, undo := range slices.Backward(p.undo) {
+				undo()
+			}
+			return nil
+		})
+	})
+	return p.file.Close()
 }
 
 func explain(path string, err error) error {
@@ -93,6 +133,8 @@ func explain(path string, err error) error {
 		err = pathErr.Err
 	}
 	switch {
+	case errors.As(err, new(refusal)):
+		return fmt.Errorf("port %s %w", path, err)
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, unix.ENXIO), errors.Is(err, unix.ENODEV):
 		return portError(path, portMissing, err)
 	case errors.Is(err, fs.ErrPermission):

@@ -2,11 +2,8 @@ package stream
 
 import (
 	"errors"
-	"math"
+	"fmt"
 	"os"
-	"sync"
-	"sync/atomic"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
@@ -14,37 +11,14 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// A blocked read of a COM port cannot be interrupted, so Read waits in slices.
-var (
-	readSlice = windows.CommTimeouts{
-		ReadIntervalTimeout: math.MaxUint32, ReadTotalTimeoutMultiplier: math.MaxUint32, ReadTotalTimeoutConstant: 5,
-		WriteTotalTimeoutMultiplier: writeMillisPerByte, WriteTotalTimeoutConstant: writeMillis,
-	}
-	readNow = windows.CommTimeouts{
-		ReadIntervalTimeout:         math.MaxUint32,
-		WriteTotalTimeoutMultiplier: writeMillisPerByte, WriteTotalTimeoutConstant: writeMillis,
-	}
-)
-
-// A write has time enough at 300 baud.
-const writeMillisPerByte, writeMillis = 40, 1000
-
-type comPort struct {
-	deadline atomic.Pointer[time.Time]
-	closed   atomic.Bool
-
-	mu       sync.Mutex // keeps the handle open during a call
-	handle   windows.Handle
-	timeouts *windows.CommTimeouts // those in force
-}
-
-// OpenSerial opens a serial port for this stream alone.
+// OpenSerial opens a serial port for this stream alone. Closing it, or a failure,
+// leaves the port as it was found.
 func OpenSerial(path string, want Settings) (Stream, error) {
 	name, err := windows.UTF16PtrFromString(WindowsPath(path))
 	if err != nil {
 		return nil, portError(path, portMissing, err)
 	}
-	handle, err := windows.CreateFile(name, windows.GENERIC_READ|windows.GENERIC_WRITE, 0, nil, windows.OPEN_EXISTING, 0, 0)
+	handle, err := windows.CreateFile(name, windows.GENERIC_READ|windows.GENERIC_WRITE, 0, nil, windows.OPEN_EXISTING, windows.FILE_FLAG_OVERLAPPED, 0)
 	switch {
 	case errors.Is(err, os.ErrNotExist):
 		return nil, portError(path, portMissing, err)
@@ -53,17 +27,65 @@ func OpenSerial(path string, want Settings) (Stream, error) {
 	case err != nil:
 		return nil, portError(path, "cannot be used", err)
 	}
-	if err = windows.SetCommState(handle, controlBlock(want)); err == nil {
-		err = windows.SetCommTimeouts(handle, &readNow)
+	c := &comPort{handle: handle, baud: want.Line.Baud, undo: func() {}, in: transfer{buf: make([]byte, chunkSize)}}
+	openPorts.Store(c, nil)
+	if err := c.setUp(want); err != nil {
+		_ = c.Close()
+		return nil, fmt.Errorf("port %s %w", path, err)
+	}
+	return c, nil
+}
+
+func (c *comPort) setUp(want Settings) (err error) {
+	var timeouts windows.CommTimeouts
+	found, err := commState(c.handle)
+	if err == nil {
+		err = windows.GetCommTimeouts(c.handle, &timeouts)
 	}
 	if err != nil {
-		_ = windows.CloseHandle(handle)
-		if want.RS485 {
-			return nil, portError(path, "refuses these settings (USB adapters need no rs485=on)", err)
-		}
-		return nil, portError(path, "refuses "+want.Line.String(), err)
+		return fmt.Errorf("is not a serial port: %s", err.Error())
 	}
-	return &comPort{handle: handle, timeouts: &readNow}, nil
+	c.undo = func() { // the port may be gone
+		_ = windows.SetCommState(c.handle, found)
+		_ = windows.SetCommTimeouts(c.handle, &timeouts)
+	}
+	if err := windows.SetCommState(c.handle, controlBlock(want)); err != nil {
+		if want.RS485 {
+			return refusal{want.Line, fmt.Sprintf("%v (USB adapters need no rs485=on)", err)}
+		}
+		return refusal{want.Line, err.Error()}
+	}
+	got, err := commState(c.handle)
+	if err == nil {
+		err = windows.SetCommTimeouts(c.handle, &portTimeouts)
+	}
+	for _, t := range []*transfer{&c.in, &c.out} {
+		if err == nil {
+			t.HEvent, err = windows.CreateEvent(nil, 1, 0, nil)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot be used: %w", err)
+	}
+	// A port without modem lines is a pseudo-terminal under Wine.
+	pseudo := windows.GetCommModemStatus(c.handle, new(uint32)) != nil
+	return checkTaken(want.Line, lineOf(got), pseudo)
+}
+
+func commState(handle windows.Handle) (*windows.DCB, error) {
+	dcb := &windows.DCB{DCBlength: uint32(unsafe.Sizeof(windows.DCB{}))}
+	return dcb, windows.GetCommState(handle, dcb)
+}
+
+func lineOf(dcb *windows.DCB) modbus.Serial {
+	line := modbus.Serial{Baud: int(dcb.BaudRate), DataBits: int(dcb.ByteSize)}
+	switch dcb.Parity {
+	case windows.EVENPARITY:
+		line.Parity = modbus.ParityEven
+	case windows.ODDPARITY:
+		line.Parity = modbus.ParityOdd
+	}
+	return line
 }
 
 func controlBlock(want Settings) *windows.DCB {
@@ -93,58 +115,4 @@ func controlBlock(want Settings) *windows.DCB {
 		dcb.Parity, dcb.Flags = windows.ODDPARITY, dcb.Flags|checkParity
 	}
 	return dcb
-}
-
-func (c *comPort) Read(p []byte) (int, error) {
-	for {
-		if d := c.deadline.Load(); d != nil && !d.IsZero() && !time.Now().Before(*d) {
-			return 0, os.ErrDeadlineExceeded
-		}
-		if n, err := c.transfer(windows.ReadFile, p, &readSlice); n > 0 || err != nil {
-			return n, err
-		}
-	}
-}
-
-func (c *comPort) Poll(p []byte) (int, error) { return c.transfer(windows.ReadFile, p, &readNow) }
-
-func (c *comPort) Write(p []byte) (int, error) {
-	n, err := c.transfer(windows.WriteFile, p, &readSlice)
-	if err == nil && n < len(p) {
-		err = os.ErrDeadlineExceeded
-	}
-	return n, err
-}
-
-func (*comPort) Flush() error { return nil }
-
-func (c *comPort) transfer(op func(windows.Handle, []byte, *uint32, *windows.Overlapped) error, p []byte, timeouts *windows.CommTimeouts) (int, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed.Load() {
-		return 0, os.ErrClosed
-	}
-	if c.timeouts != timeouts {
-		if err := windows.SetCommTimeouts(c.handle, timeouts); err != nil {
-			return 0, err
-		}
-		c.timeouts = timeouts
-	}
-	var n uint32
-	err := op(c.handle, p, &n, nil)
-	return int(n), err
-}
-
-func (c *comPort) SetDeadline(t time.Time) error {
-	c.deadline.Store(&t)
-	return nil
-}
-
-func (c *comPort) Close() error {
-	if c.closed.Swap(true) {
-		return nil
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return windows.CloseHandle(c.handle)
 }
