@@ -1,0 +1,73 @@
+package stream
+
+import (
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/windows"
+)
+
+// recv is called by hand, since windows.WSARecv allocates its error.
+var recv = windows.NewLazySystemDLL("ws2_32.dll").NewProc("recv")
+
+// direct is a socket that Go's poller serves. It needs no goroutine.
+type direct struct {
+	*net.TCPConn
+	raw syscall.RawConn
+
+	// Poll's arguments and results live here, so that it allocates nothing.
+	readNow func(socket uintptr)
+	p       []byte
+	n       int32
+	errno   syscall.Errno
+}
+
+// newDirect goes by exact type: a wrapper that embeds a socket has its methods,
+// but its bytes are not the socket's.
+func newDirect(conn io.ReadWriteCloser) (*direct, bool) {
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return nil, false
+	}
+	raw, err := tcp.SyscallConn()
+	if err != nil || tcp.SetDeadline(time.Time{}) != nil || !stopBlocking(raw) {
+		return nil, false
+	}
+	d := &direct{TCPConn: tcp, raw: raw}
+	d.readNow = func(socket uintptr) {
+		d.err = windows.WSARecv(windows.Handle(socket), &d.buf, 1, &d.n, &d.flags, nil, nil)
+	}
+	return d, true
+}
+
+// stopBlocking concerns only Poll, since Go's own calls are overlapped.
+func stopBlocking(raw syscall.RawConn) (ok bool) {
+	const fionbio = 0x8004667E
+	_ = raw.Control(func(socket uintptr) {
+		on, returned := uint32(1), uint32(0)
+		ok = windows.WSAIoctl(windows.Handle(socket), fionbio, (*byte)(unsafe.Pointer(&on)), 4, nil, 0, &returned, nil, 0) == nil
+	})
+	return ok
+}
+
+func (*direct) Flush() error { return nil }
+
+func (d *direct) Poll(p []byte) (int, error) {
+	d.p = p
+	// Control, unlike Read, does not mind a deadline that has passed.
+	switch err := d.raw.Control(d.readNow); {
+	case err != nil:
+		return 0, err
+	case d.n < 0 && d.errno == windows.WSAEWOULDBLOCK:
+		return 0, nil
+	case d.n < 0:
+		return 0, os.NewSyscallError("recv", d.errno)
+	case d.n == 0:
+		return 0, io.EOF
+	}
+	return int(d.n), nil
+}
