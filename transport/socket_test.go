@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -45,6 +46,7 @@ func serveTCP(t testing.TB, handle func(net.Conn)) (address string) {
 // serveUDP is a counting device that sends an empty datagram ahead of each reply.
 func serveUDP(t *testing.T, f framing) (address string) {
 	t.Helper()
+	expect.Sockets(t, "udp")
 	conn, err := net.ListenPacket("udp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
