@@ -74,7 +74,7 @@ func ExampleDevice_UpdateConfig() {
 		log.Fatal(err)
 	}
 	fmt.Printf("%+v\n", config)
-	// Output: {Compensation:external TemperatureCoefficient:2 SalinityCoefficient:0.55 TDSCoefficient:0.7 ElectrodeConstant:1}
+	// Output: {Compensation:external TemperatureCoefficient:2 SalinityCoefficient:0.55 TDSCoefficient:0.7 ElectrodeConstant:1 Unknown:}
 }
 
 func ExampleDevice_CheckConfig() {

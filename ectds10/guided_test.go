@@ -64,23 +64,23 @@ func TestGuidedCalibrationJudgesTheTrend(t *testing.T) {
 	for _, s := range []ectds10.Standard{ectds10.Standard1413, ectds10.Standard12880} {
 		for _, kind := range []string{"fine", "coarse", "noisy"} {
 			for _, gap := range []float64{-0.9, -0.28, -0.04, 0, 0.07, 0.28} {
-				for _, constant := range []time.Duration{2, 20, 60, 150} {
-					for _, maxWait := range []time.Duration{30, 300} {
+				for _, constant := range []time.Duration{2 * time.Second, 20 * time.Second, time.Minute, 150 * time.Second} {
+					for _, maxWait := range []time.Duration{30 * time.Second, 5 * time.Minute} {
 						seed++
-						t.Run(fmt.Sprint(s, kind, gap, constant*time.Second, maxWait*time.Second), func(t *testing.T) {
+						t.Run(fmt.Sprint(s, kind, gap, constant, maxWait), func(t *testing.T) {
 							synctest.Test(t, func(t *testing.T) {
 								world := sim.NewECTDS10(1)
 								world.SetSensitivity(0.9 + float64(seed%7)/100)
 								world.SetCoarse(kind == "coarse")
 								world.SetConductivity(s.Conductivity() * units.MicrosiemensPerCm(1+gap))
-								world.SetSettling(constant * time.Second)
+								world.SetSettling(constant)
 								world.SetConductivity(s.Conductivity())
 								via := noisy(sim.NewBus(world), map[string]float64{"noisy": 0.003}[kind], seed)
 
-								err := calibrateTruly(t, world, via, s, ectds10.CalibrationOptions{MaxWait: maxWait * time.Second})
-								left := math.Abs(gap) * math.Exp(-float64(maxWait-10)/float64(constant))
+								err := calibrateTruly(t, world, via, s, ectds10.CalibrationOptions{MaxWait: maxWait})
+								left := math.Abs(gap) * math.Exp(-float64(maxWait-10*time.Second)/float64(constant))
 								// Noise and steps take longer to see through than 30 s leave.
-								settles := gap == 0 || left < 0.005 && (maxWait == 300 || kind == "fine" && constant == 2)
+								settles := gap == 0 || left < 0.005 && (maxWait > time.Minute || kind == "fine" && constant == 2*time.Second)
 								if err != nil && (settles || !errors.Is(err, ectds10.ErrUnsteady)) {
 									t.Errorf("got %v, with %.2f %% left to settle", err, 100*left)
 								}

@@ -204,7 +204,7 @@ func TestSlowTwinsStayRefused(t *testing.T) {
 
 func TestOneDeviceThatKeepsReconnectingIsNotHeldUp(t *testing.T) {
 	for _, old := range []string{"closed", "half open", "closed late"} {
-		for _, period := range []time.Duration{0, 100, 400, 900, 1100, 1400, 2000, 7000} {
+		for _, period := range []int{0, 100, 400, 900, 1100, 1400, 2000, 7000} {
 			onSwitchboard(t, fmt.Sprint(old, period), "", func(b *switchboard) {
 				d := &dialler{board: b}
 				for i := range int32(8) {
@@ -223,7 +223,7 @@ func TestOneDeviceThatKeepsReconnectingIsNotHeldUp(t *testing.T) {
 					if err := b.switchRelay(); err != nil || time.Since(start) > 0 || d.switching.Load() != before+1 {
 						b.Fatalf("call %d: got %v after %v", i, err, time.Since(start))
 					}
-					time.Sleep(period * time.Millisecond)
+					time.Sleep(time.Duration(period) * time.Millisecond)
 				}
 				if time.Sleep(2 * time.Second); b.told.Load() > 0 {
 					b.Error("the trace told of twins")
