@@ -39,7 +39,8 @@ func newDirect(conn io.ReadWriteCloser) (*direct, bool) {
 	}
 	d := &direct{TCPConn: tcp, raw: raw}
 	d.readNow = func(socket uintptr) {
-		d.err = windows.WSARecv(windows.Handle(socket), &d.buf, 1, &d.n, &d.flags, nil, nil)
+		n, _, errno := syscall.SyscallN(recv.Addr(), socket, uintptr(unsafe.Pointer(unsafe.SliceData(d.p))), uintptr(len(d.p)), 0)
+		d.n, d.errno = int32(n), errno
 	}
 	return d, true
 }
