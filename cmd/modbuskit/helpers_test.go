@@ -165,6 +165,17 @@ func (o outcome) ends(status int, texts ...string) outcome {
 	return o
 }
 
+// lacks wants none of the texts on standard error.
+func (o outcome) lacks(texts ...string) outcome {
+	o.t.Helper()
+	for _, text := range texts {
+		if strings.Contains(o.stderr, text) {
+			o.t.Errorf("%s: printed\n%swant no %q", o.line, o.stderr, text)
+		}
+	}
+	return o
+}
+
 // wrote wants exactly these writes on the line.
 func (o outcome) wrote(frames ...string) outcome {
 	o.t.Helper()

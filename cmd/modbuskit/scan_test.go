@@ -3,8 +3,10 @@ package main
 import (
 	"errors"
 	"net"
+	"strings"
 	"testing"
 
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
 )
 
@@ -20,7 +22,7 @@ func TestScanNamesTheFourDevicesAndOnlyReads(t *testing.T) {
 
 func TestScanOfAnEmptyLine(t *testing.T) {
 	t.Parallel()
-	if o := serve(t).run("scan --units 7-9 --timeout 1ms").ends(exitFailed, "no unit answered"); len(o.sent) != 3 {
+	if o := serve(t).run("scan --units 7-9 --timeout 300ms").ends(exitFailed, "no unit answered"); len(o.sent) != 3 {
 		t.Errorf("sent %q, want one question for each unit", o.sent)
 	}
 }
@@ -61,9 +63,44 @@ func TestScanTriesBaudsOnASerialLink(t *testing.T) {
 	term := terminal{t: t, ctx: t.Context(), link: server.URL()}
 	term.run("scan --units 40,5 --bauds 115200,9600 --timeout 1s").
 		prints("unit 5 at 9600 baud: ectds10 (1413 µS/cm)", "unit 40 at 115200 baud: psu (SK120, firmware 1.3.6)").wrote()
-	if o := term.run("scan --units 99 --timeout 1ms").ends(exitFailed); len(o.sent) != 10 {
+	if o := term.run("scan --units 99 --timeout 200ms").ends(exitFailed); len(o.sent) != 10 {
 		t.Errorf("sent %q, want one question at each of ten rates", o.sent)
 	}
 	term.link += "?Baud=9600&timeout=10s"
 	term.run("scan --units 41 --json").prints(`{"unit":41,"baud":9600,"device":"e831","detail":"MAC 1a:00:1c:c0:bb:ff"}`)
+}
+
+func TestScanNoticesASharedUnit(t *testing.T) {
+	t.Parallel()
+	probe, module, radio := simulating(sim.NewECTDS10(1)), simulating(sim.NewE831(1)), simulating(sim.NewE90DTU(1))
+	echo := func(req modbus.Request) []byte { return rtuFrame(req.Unit, req.Function, req.Data...) }
+	unasked := func(modbus.Request) []byte { return rtuFrame(1, modbus.FuncReadDiscreteInputs, 1, 1) }
+	for name, c := range map[string]struct {
+		line   mock
+		shared bool
+	}{
+		"twins":               {probe.and(simulating(sim.NewECTDS10(1))), true},
+		"two kinds":           {module.and(probe), true},
+		"never both at once":  {module.mute().and(radio.mute()).behindGateway(), true},
+		"one, and an echo":    {mock(echo).and(probe), false},
+		"one that also talks": {module.and(unasked), false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			o := serveMock(t, c.line).run("scan --units 1").ends(exitOK, "unit 1: ").wrote()
+			if strings.Contains(o.stdout, "several devices share") != c.shared {
+				t.Errorf("printed %s", o.stdout)
+			}
+		})
+	}
+}
+
+func TestScanNamesAnotherMakersDevice(t *testing.T) {
+	t.Parallel()
+	serveMock(t, func(req modbus.Request) []byte {
+		if req.Function != 0x2B {
+			return refusing(modbus.ExceptionIllegalAddress)(req)
+		}
+		return rtuFrame(req.Unit, req.Function, []byte("\x0E\x01\x01\x00\x00\x03\x00\x04Acme\x01\x04M\x1b[J\x02\x05V2.11")...)
+	}).run("scan --units 7").prints(`unit 7: unknown (Acme M\x1b[J V2.11)`)
 }

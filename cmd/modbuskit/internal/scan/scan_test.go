@@ -8,6 +8,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func answering(answer func(modbus.Request) (modbus.Response, error)) modbus.Transport {
@@ -65,6 +66,29 @@ func TestUnit(t *testing.T) {
 		g, found, err := Unit(t.Context(), c.line, new(Census), 1, c.thorough)
 		if !errors.Is(err, c.err) || found != (c.want != "") || found && g.Device != c.want {
 			t.Errorf("%s: got %v, %v, %v", name, g, found, err)
+		}
+	}
+}
+
+func TestCensusReadsEachFraming(t *testing.T) {
+	for scheme, reply := range map[string]string{
+		"rtu+tcp": "\x01\x03\x02\x00\x01\x79\x84",
+		"ascii":   ":0103020001F9\r\n",
+		"tcp":     "\x00\x07\x00\x00\x00\x05\x01\x03\x02\x00\x01",
+	} {
+		c := Census{Scheme: scheme}
+		c.begin(1)
+		c.expect(modbus.Request{Function: modbus.FuncReadHoldingRegisters, Data: []byte{0, 0, 0, 1}})
+		c.Observe(transport.Trace{Kind: transport.TraceSent})
+		c.Observe(transport.Trace{Kind: transport.TraceReceived, Bytes: []byte(reply)})
+		for n := range len(reply) - 2 {
+			c.Observe(transport.Trace{Kind: transport.TraceDiscarded, Bytes: []byte(reply[:n])})
+		}
+		if c.foundSeveral() {
+			t.Errorf("%s: one reply and some noise passed for two", scheme)
+		}
+		if c.Observe(transport.Trace{Kind: transport.TraceDiscarded, Bytes: []byte(reply)}); !c.foundSeveral() {
+			t.Errorf("%s: the second reply went unnoticed", scheme)
 		}
 	}
 }

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"encoding/binary"
+	"net"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/sim"
+)
+
+// A mock returns the bytes that come back for a request, or none.
+type mock func(modbus.Request) []byte
+
+// serveMock is serve for a line that no simulator gives.
+func serveMock(t *testing.T, answer mock) terminal {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { listener.Close() })
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			go func() {
+				defer conn.Close()
+				buf := make([]byte, 256)
+				for n, err := conn.Read(buf); err == nil && n >= 4; n, err = conn.Read(buf) {
+					_, _ = conn.Write(answer(modbus.Request{Unit: buf[0], Function: modbus.Function(buf[1]), Data: buf[2 : n-2]}))
+				}
+			}()
+		}
+	}()
+	return terminal{t: t, ctx: t.Context(), link: "rtu+tcp://" + listener.Addr().String() + patience}
+}
+
+func rtuFrame(unit uint8, fn modbus.Function, data ...byte) []byte {
+	frame := append([]byte{unit, byte(fn)}, data...)
+	crc := uint16(0xFFFF)
+	for _, b := range frame {
+		crc ^= uint16(b)
+		for range 8 {
+			crc = crc>>1 ^ 0xA001*(crc&1)
+		}
+	}
+	return binary.LittleEndian.AppendUint16(frame, crc)
+}
+
+// passingTo lets a transport answer. Simulators do so at once, or never.
+func passingTo(t modbus.Transport) mock {
+	return func(req modbus.Request) []byte {
+		req.Timeout = time.Nanosecond
+		resp, err := t.RoundTrip(context.Background(), req)
+		if err != nil {
+			return nil
+		}
+		return rtuFrame(req.Unit, resp.Function, resp.Data...)
+	}
+}
+
+func simulating(d sim.Device) mock { return passingTo(sim.NewBus(d)) }
+
+func refusing(e modbus.Exception) mock {
+	return func(req modbus.Request) []byte { return rtuFrame(req.Unit, req.Function|modbus.ExceptionBit, byte(e)) }
+}
+
+// or has next answer where m is silent.
+func (m mock) or(next mock) mock {
+	return func(req modbus.Request) []byte {
+		if reply := m(req); reply != nil {
+			return reply
+		}
+		return next(req)
+	}
+}
+
+// behindGateway spares a test the wait for silence.
+func (m mock) behindGateway() mock { return m.or(refusing(modbus.ExceptionGatewayNoReply)) }
+
+// mute is silent where m refuses.
+func (m mock) mute() mock {
+	return func(req modbus.Request) []byte {
+		if reply := m(req); reply != nil && !modbus.Function(reply[1]).IsException() {
+			return reply
+		}
+		return nil
+	}
+}
+
+// and has both answer, one after the other.
+func (m mock) and(other mock) mock {
+	return func(req modbus.Request) []byte { return slices.Concat(m(req), other(req)) }
+}
+
+// showing has the holding registers from addr on read as values.
+func (m mock) showing(addr uint16, values ...uint16) mock {
+	return func(req modbus.Request) []byte {
+		reply := m(req)
+		if len(reply) < 2 || modbus.Function(reply[1]) != modbus.FuncReadHoldingRegisters {
+			return reply
+		}
+		data := reply[2 : len(reply)-2]
+		for i, v := range values {
+			if at := 1 + 2*(int(addr)+i-int(binary.BigEndian.Uint16(req.Data))); at > 0 && at < len(data) {
+				binary.BigEndian.PutUint16(data[at:], v)
+			}
+		}
+		return rtuFrame(req.Unit, req.Function, data...)
+	}
+}
