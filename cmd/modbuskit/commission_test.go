@@ -45,6 +45,11 @@ func TestSetUnitOntoSilence(t *testing.T) {
 	serve(t, sim.NewE831(1)).run("e831 set-unit 9 -y --timeout 1s").ends(exitOK).wrote("01 06 00 4D 00 09")
 }
 
+func TestSetUnitOntoRepliesThatCollide(t *testing.T) {
+	t.Parallel()
+	serveMock(t, colliding).run("e831 set-unit 9 -y --timeout 1s").ends(exitRefused, "unit 9 is taken").wrote()
+}
+
 func TestSetUnitOntoARemote(t *testing.T) {
 	t.Parallel()
 	term, _ := servePair(t, sim.NewECTDS10(5), sim.NewE831(6))

@@ -72,6 +72,10 @@ func TestCalibrateAndRestore(t *testing.T) {
 	term.typing(saved).run("ectds10 calibration apply - -y").ends(exitOK, "-> 223").wrote("01 10 00 30 00 02 04 00 DF 07 3B")
 	term.run("ectds10 read").ends(exitOK, "conductivity  700 µS/cm")
 
+	probe.SetIgnoresCalibration(true)
+	term.run(calibrate+" --any-conductivity").ends(exitFailed, "did not take").lacks("may have been calibrated")
+	probe.SetIgnoresCalibration(false)
+
 	term.interruptedAt("sent 01 06").run(calibrate+" --any-conductivity").ends(exitUncertain, "point_1413=223 point_12880=1851")
 }
 

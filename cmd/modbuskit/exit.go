@@ -10,6 +10,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/ectds10"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
 )
@@ -61,9 +62,11 @@ func (s *session) explain(cmd *cobra.Command, err error) int {
 
 func (s *session) complain(err error) { s.con.Notes(complaint(err)...) }
 
+var contextWords = strings.NewReplacer(context.Canceled.Error(), "interrupted", context.DeadlineExceeded.Error(), "no reply in time")
+
 func complaint(err error) (lines []string) {
 	for line := range strings.SplitSeq(err.Error(), "\n") {
-		lines = append(lines, "modbuskit: "+strings.ReplaceAll(line, context.Canceled.Error(), "interrupted"))
+		lines = append(lines, "modbuskit: "+contextWords.Replace(line))
 	}
 	return lines
 }
@@ -78,7 +81,8 @@ func (s *session) statusOf(err error) int {
 		}
 	case errors.Is(err, modbus.ErrOutcomeUnknown), errors.As(err, &partial), errors.Is(err, psu.ErrNotHeld):
 		return exitUncertain
-	case s.history.mayHaveWritten() && !errors.As(err, new(*psu.TripError)): // a trip says how things stand
+	case errors.As(err, new(*psu.TripError)), errors.Is(err, ectds10.ErrNotCalibrated): // these say how things stand
+	case s.history.mayHaveWritten():
 		return exitUncertain
 	}
 	switch {

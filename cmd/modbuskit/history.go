@@ -48,7 +48,9 @@ func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 	return resp, err
 }
 
-// isSilence includes a gateway's word that nothing behind it has answered.
+// isSilence includes a call's own time limit, and a gateway's word that nothing
+// behind it has answered.
 func isSilence(err error) bool {
-	return errors.Is(err, modbus.ErrTimeout) || errors.Is(err, modbus.ExceptionGatewayNoPath) || errors.Is(err, modbus.ExceptionGatewayNoReply)
+	return errors.Is(err, modbus.ErrTimeout) || errors.Is(err, context.DeadlineExceeded) ||
+		errors.Is(err, modbus.ExceptionGatewayNoPath) || errors.Is(err, modbus.ExceptionGatewayNoReply)
 }

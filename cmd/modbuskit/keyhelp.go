@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
+	"github.com/modbuskit/modbuskit/psu"
 )
 
 // offerKeys lists the keys of C in cmd's completions, and with their values in its help.
@@ -20,6 +21,9 @@ func offerKeys[C any](cmd *cobra.Command) {
 		for _, key := range keys {
 			cmd.Long += fmt.Sprintf("\n  %-*s  %s", width, key, valuesOf(device, key))
 		}
+		if strings.Contains(cmd.Long, onSK120) {
+			cmd.Long += modelTops()
+		}
 		cmd.Root().HelpFunc()(cmd, args)
 	})
 	cmd.ValidArgsFunction = func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
@@ -29,6 +33,14 @@ func offerKeys[C any](cmd *cobra.Command) {
 		}
 		return words, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveNoSpace
 	}
+}
+
+func modelTops() string {
+	text := "\n\nThe tops of the models:"
+	for _, m := range psu.Models() {
+		text += fmt.Sprintf("\n  %-8v %v, %v and %v; limits of %v, %v and %v", m, m.MaxVoltage, m.MaxCurrent, m.MaxPower, m.MaxOverVoltage, m.MaxOverCurrent, m.MaxOverPower)
+	}
+	return text
 }
 
 func valuesOf(device, key string) string {
@@ -139,9 +151,9 @@ var keyValues = map[string]map[string]string{
 		"probe_offset_c":         "-10 to 10",
 		"mppt_on":                onOrOff + onlySK,
 		"mppt_ratio":             "0.75 to 0.85" + onlySK,
-		"full_battery_current_a": "1mA to 6A or never" + onSK120 + ", and SK models only",
+		"full_battery_current_a": "1mA to 6A or never" + onSK120 + onlySK,
 		"constant_power_on":      onOrOff + onlySK,
-		"constant_power_w":       "0 to 120W" + onSK120 + ", and SK models only",
+		"constant_power_w":       "0 to 120W" + onSK120 + onlySK,
 
 		"voltage_v":          "0 to 36V" + onSK120,
 		"current_a":          "0 to 6A" + onSK120,
@@ -161,5 +173,5 @@ var keyValues = map[string]map[string]string{
 
 const (
 	onlySK  = "; SK models only"
-	onSK120 = "; on an SK120: the top is the model's"
+	onSK120 = "; on an SK120"
 )

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/scan"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
@@ -73,6 +74,8 @@ func (s *session) url() (string, error) {
 	return url, nil
 }
 
+func (s *session) takeCensus() { s.census = &scan.Census{Scheme: s.linkURL().scheme} }
+
 // open opens the link, which the caller must close.
 func (s *session) open(opts ...transport.Option) (line, error) {
 	url, err := s.url()
@@ -83,10 +86,10 @@ func (s *session) open(opts ...transport.Option) (line, error) {
 	if s.timeout.given {
 		opts = append(opts, transport.WithTimeout(s.timeout.value))
 	}
-	if s.trace || s.observe != nil {
+	if s.trace || s.census != nil {
 		opts = append(opts, transport.WithTrace(func(t transport.Trace) {
-			if s.observe != nil {
-				s.observe(t)
+			if s.census != nil {
+				s.census.Observe(t)
 			}
 			if s.trace {
 				s.con.Notes(t.Time.Format("15:04:05.000 ") + t.String())
@@ -94,7 +97,7 @@ func (s *session) open(opts ...transport.Option) (line, error) {
 		}))
 	}
 	s.started = true
-	link, err := transport.Open(url, opts...)
+	link, err := s.openLink(url, opts...)
 	return line{link, &s.history}, err
 }
 

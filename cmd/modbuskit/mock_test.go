@@ -67,6 +67,9 @@ func refusing(e modbus.Exception) mock {
 	return func(req modbus.Request) []byte { return rtuFrame(req.Unit, req.Function|modbus.ExceptionBit, byte(e)) }
 }
 
+// colliding is what is left of replies that are sent at once.
+func colliding(modbus.Request) []byte { return []byte{0xFE, 0x91, 0x00, 0xF3, 0x7C, 0x80, 0xFF} }
+
 // or has next answer where m is silent.
 func (m mock) or(next mock) mock {
 	return func(req modbus.Request) []byte {

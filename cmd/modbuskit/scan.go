@@ -33,14 +33,12 @@ type scanner struct {
 	units, bauds option[[]int]
 	thorough     bool
 
-	census              scan.Census
 	progress            *console.Progress
 	total, tried, found int
 	late                uint64 // replies
 	garbled, shared     bool
 
-	opened   bool          // at some rate
-	refusals map[int]error // by rate
+	refused []int // the rates that the port does not take
 }
 
 type finding struct {
@@ -50,7 +48,7 @@ type finding struct {
 }
 
 func scanCommand(s *session) *cobra.Command {
-	sc := &scanner{session: s, refusals: map[int]error{}}
+	sc := &scanner{session: s}
 	cmd := action("scan", "Find the units that answer, their baud rates and what they probably are; it only reads", sc.run)
 	s.defineLinkFlags(cmd)
 	cmd.Flags().Lookup("timeout").Usage = "`TIME` to wait for each unit (default the URL's timeout, or " + scanTimeout.String() + ")"
@@ -90,15 +88,6 @@ func (sc *scanner) run(ctx context.Context, _ []string) error {
 }
 
 func (sc *scanner) conclude(bauds []int) error {
-	for _, baud := range bauds {
-		switch err := sc.refusals[baud]; {
-		case err == nil:
-		case !sc.opened: // so the rate is not to blame
-			return err
-		default:
-			sc.con.Notes(fmt.Sprintf("%d baud was skipped: %v", baud, err))
-		}
-	}
 	if sc.late > 0 && !sc.shared {
 		sc.con.Notes("Some replies came too late. A slow device needs a longer --timeout, and one behind a radio --via.")
 	}
@@ -108,6 +97,8 @@ func (sc *scanner) conclude(bauds []int) error {
 	switch {
 	case sc.found > 0:
 		return nil
+	case len(sc.refused) == len(bauds):
+		return errors.New("the port takes none of the rates")
 	case sc.garbled:
 		return errors.New("only garbled replies came: connect one device at a time, and check the link's parity")
 	}
@@ -122,7 +113,7 @@ func (sc *scanner) plan() ([]int, error) {
 	}
 	url := sc.linkURL()
 	keys, isSerial := url.keys, url.isSerial()
-	sc.census.Scheme, sc.observe = url.scheme, sc.census.Observe
+	sc.takeCensus()
 	if !keys.Has("retries") && !sc.via.given {
 		sc.linkOptions = append(sc.linkOptions, transport.WithRetries(0))
 	}
@@ -141,7 +132,8 @@ func (sc *scanner) plan() ([]int, error) {
 }
 
 func (sc *scanner) sweep(ctx context.Context, units []int, baud int) error {
-	if len(units) == 0 {
+	if len(units) == 0 || slices.Contains(sc.refused, baud) {
+		sc.tried += len(units)
 		return nil
 	}
 	var opts []transport.Option
@@ -149,12 +141,14 @@ func (sc *scanner) sweep(ctx context.Context, units []int, baud int) error {
 		opts = append(opts, transport.WithBaud(baud))
 	}
 	link, err := sc.open(opts...)
-	if err != nil { // not every port takes every rate
-		sc.refusals[baud] = err
-		sc.tried += len(units)
+	if baud != 0 && errors.Is(err, errors.ErrUnsupported) {
+		sc.con.Notes(fmt.Sprintf("%d baud is skipped: %v", baud, err))
+		sc.refused, sc.tried = append(sc.refused, baud), sc.tried+len(units)
 		return nil
 	}
-	sc.opened = true
+	if err != nil {
+		return err
+	}
 	defer link.Close()
 	t, err := sc.route(ctx, link)
 	if err != nil {
@@ -180,7 +174,7 @@ func (sc *scanner) try(ctx context.Context, t modbus.Transport, unit uint8, baud
 		place += fmt.Sprintf(" at %d baud", baud)
 	}
 	sc.progress.Update(fmt.Sprintf("scanning %s: %d of %d tried, %d found", place, sc.tried, sc.total, sc.found))
-	guess, found, err := scan.Unit(ctx, t, &sc.census, unit, sc.thorough || unit == 1)
+	guess, found, err := scan.Unit(ctx, t, sc.census, unit, sc.thorough || unit == 1)
 	if errors.Is(err, modbus.ErrBadReply) && ctx.Err() == nil {
 		sc.con.Notes(place + ": a garbled reply; several devices may share the unit, or the format is wrong")
 		sc.garbled, err = true, nil

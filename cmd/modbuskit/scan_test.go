@@ -2,12 +2,14 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"strings"
 	"testing"
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func TestScanNamesTheFourDevicesAndOnlyReads(t *testing.T) {
@@ -103,4 +105,26 @@ func TestScanNamesAnotherMakersDevice(t *testing.T) {
 		}
 		return rtuFrame(req.Unit, req.Function, []byte("\x0E\x01\x01\x00\x00\x03\x00\x04Acme\x01\x04M\x1b[J\x02\x05V2.11")...)
 	}).run("scan --units 7").prints(`unit 7: unknown (Acme M\x1b[J V2.11)`)
+}
+
+func TestScanOfRepliesThatCollide(t *testing.T) {
+	t.Parallel()
+	serveMock(t, colliding).run("scan --units 3 --timeout 1s").ends(exitFailed, "unit 3: a garbled reply; several devices may share").lacks("no unit answered")
+}
+
+func TestScanGoesPastARateThatThePortRefuses(t *testing.T) {
+	t.Parallel()
+	line := serve(t, sim.NewECTDS10(4)).link
+	for bauds, status := range map[string]int{"56000,9600": exitOK, "56000": exitFailed} {
+		var stdout, stderr strings.Builder
+		s := newSession(process{nil, &stdout, &stderr, func(string) string { return "" }})
+		s.openLink = func(string, ...transport.Option) (*transport.Link, error) {
+			s.openLink = func(string, ...transport.Option) (*transport.Link, error) { return transport.Open(line) }
+			return nil, fmt.Errorf("the port did not take it: %w", errors.ErrUnsupported)
+		}
+		got := s.run(t.Context(), []string{"scan", "--link", "rtu://COM9", "--units", "4", "--bauds", bauds})
+		if got != status || !strings.Contains(stderr.String(), "56000 baud is skipped") || strings.Contains(stdout.String(), "unit 4 at 9600") != (status == exitOK) {
+			t.Errorf("%s: status %d, printed %s%s", bauds, got, &stdout, &stderr)
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/scan"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -16,6 +17,7 @@ import (
 // A session is one run of the command.
 type session struct {
 	process
+	openLink   func(string, ...transport.Option) (*transport.Link, error)
 	con        *console.Console
 	trace, yes bool
 
@@ -26,9 +28,9 @@ type session struct {
 	viaMargin    option[time.Duration]
 	pathFile     option[string]
 
-	path        e90dtu.PathSettings   // from pathFile
-	linkOptions []transport.Option    // a command's own
-	observe     func(transport.Trace) // if set, gets the trace too
+	path        e90dtu.PathSettings // from pathFile
+	linkOptions []transport.Option  // a command's own
+	census      *scan.Census        // if set, observes the link
 	history     history
 
 	// started is set once the input has been found sound.
@@ -36,7 +38,7 @@ type session struct {
 }
 
 func newSession(p process) *session {
-	s := &session{process: p, con: console.New(p.stdin, p.stdout, p.stderr)}
+	s := &session{process: p, openLink: transport.Open, con: console.New(p.stdin, p.stdout, p.stderr)}
 	s.con.Dumb = p.getenv("TERM") == "dumb"
 	return s
 }

@@ -28,6 +28,7 @@ func (f *family[D]) setUnitCommand() *cobra.Command {
 		if !f.via.given && !f.linkURL().keys.Has("retries") {
 			f.linkOptions = append(f.linkOptions, transport.WithRetries(0)) // silence is what it hopes for
 		}
+		f.takeCensus()
 		return f.with(ctx, func(c conn[D]) error {
 			if !force && unit != c.unit {
 				if err := f.checkVacant(ctx, c, unit); err != nil {
@@ -53,7 +54,7 @@ func (f *family[D]) checkVacant(ctx context.Context, c conn[D], unit uint8) erro
 	if err != nil {
 		return err
 	}
-	switch answers, err := scan.Answers(ctx, c.transport, unit, patience); {
+	switch answers, err := scan.Answers(ctx, c.transport, f.census, unit, patience); {
 	case err != nil:
 		return fmt.Errorf("check that unit %d is free: %w", unit, err)
 	case answers:

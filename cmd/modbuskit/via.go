@@ -89,5 +89,9 @@ type shownPath struct {
 
 func (p shownPath) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
 	defer p.session.awaitRadio().End()
-	return p.Path.RoundTrip(ctx, req)
+	resp, err := p.Path.RoundTrip(ctx, req)
+	if err != nil {
+		p.session.history.lastFailed.Store(true) // the path may refuse what the link took
+	}
+	return resp, err
 }

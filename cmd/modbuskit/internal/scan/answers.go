@@ -11,9 +11,9 @@ import (
 )
 
 // Answers reports whether anything answers at a unit within patience, if only
-// with a refusal or a garbled reply.
-func Answers(ctx context.Context, t modbus.Transport, unit uint8, patience time.Duration) (bool, error) {
-	_, err := modbus.NewClient(t, unit, modbus.WithGap(supplyGap), modbus.WithTimeout(patience)).ReadHoldingRegisters(ctx, 0, 1)
+// with a refusal or a garbled reply. The census must observe t's link.
+func Answers(ctx context.Context, t modbus.Transport, census *Census, unit uint8, patience time.Duration) (bool, error) {
+	err := census.knock(ctx, t, unit, patience)
 
 	// These two lack that register, and may not say so. Neither is slow. Each
 	// question has another function, so that none waits out a doubt about the last.

@@ -1,17 +1,21 @@
 package scan
 
 import (
+	"context"
 	"encoding/hex"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
 
-// A Census notices that a unit sends more replies than it gets requests, and so
-// is several devices. A link hands on only the first, so it goes by the trace.
+// A Census notices that a unit is several devices: it sends more replies than it
+// gets requests, or they collide. A link hands on neither, so it goes by the trace.
 type Census struct {
 	Scheme string // of the link's URL
 
@@ -20,6 +24,7 @@ type Census struct {
 	sizes  []int // of the registers that were asked for, in bytes
 	owed   int
 	excess bool
+	noise  int // bytes, since the latest request
 }
 
 func (c *Census) begin(unit uint8) {
@@ -46,12 +51,35 @@ func (c *Census) foundSeveral() bool {
 func (c *Census) Observe(t transport.Trace) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if t.Kind == transport.TraceSent {
-		c.owed++
-	} else if c.isReply(c.unframe(t.Bytes)) {
+	switch {
+	case t.Kind == transport.TraceSent:
+		c.owed, c.noise = c.owed+1, 0
+	case t.Reason == "not a frame":
+		c.noise += len(t.Bytes)
+	case c.isReply(c.unframe(t.Bytes)):
 		c.owed--
 		c.excess = c.excess || c.owed < 0
 	}
+}
+
+func (c *Census) heardNoise() bool {
+	const shortest = 4 // fewer bytes are a driver switching, and no reply
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.noise >= shortest
+}
+
+// knock asks for holding register 0. Noise in place of the reply may be chance.
+// If it comes again, it is a garbled reply.
+func (c *Census) knock(ctx context.Context, t modbus.Transport, unit uint8, timeout time.Duration) error {
+	client := modbus.NewClient(t, unit, modbus.WithGap(supplyGap), modbus.WithTimeout(timeout))
+	for range 2 {
+		_, err := client.ReadHoldingRegisters(ctx, 0, 1)
+		if !errors.Is(err, modbus.ErrTimeout) || !c.heardNoise() {
+			return err
+		}
+	}
+	return fmt.Errorf("%w: only noise came", modbus.ErrBadReply)
 }
 
 // unframe returns a frame from its unit to the end of its data.

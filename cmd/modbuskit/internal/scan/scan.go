@@ -44,8 +44,7 @@ const (
 func Unit(ctx context.Context, t modbus.Transport, census *Census, unit uint8, thorough bool) (g Guess, found bool, err error) {
 	census.begin(unit)
 	line := &questioner{inner: readonly.Wrap(t), census: census}
-	_, err = modbus.NewClient(line, unit, modbus.WithGap(supplyGap)).ReadHoldingRegisters(ctx, 0, 1)
-	switch {
+	switch err = census.knock(ctx, line, unit, 0); {
 	case err != nil && !refused(err) && !silent(err):
 		return Guess{}, false, err
 	case line.answered == nil && !thorough:
