@@ -3,6 +3,7 @@ package modbus
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -90,7 +91,8 @@ func markOutcome(err error) error {
 		}
 	}
 	var e Exception
-	if errors.As(err, &e) && e != ExceptionAcknowledge && e != ExceptionGatewayNoReply {
+	mayHaveActed := []Exception{ExceptionDeviceFailure, ExceptionAcknowledge, ExceptionGatewayNoReply}
+	if errors.As(err, &e) && !slices.Contains(mayHaveActed, e) {
 		return err
 	}
 	return fmt.Errorf("%w: %w", err, ErrOutcomeUnknown)
