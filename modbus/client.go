@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"time"
+
+	"github.com/modbuskit/modbuskit/internal/anycount"
 )
 
 // A Client talks to one unit. It borrows its transport, holds no other
@@ -53,8 +55,9 @@ func NewClient(t Transport, unit uint8, opts ...Option) *Client {
 func (c *Client) Unit() uint8 { return c.unit }
 
 // Call sends any function with the given data, and returns the data of the
-// reply. It checks only the reply's function code. Unless fn is one of the
-// four reads it counts as a write, and is never repeated.
+// reply. It checks only the reply's function code, so a read returns whatever
+// count the device sends. Unless fn is one of the four reads it counts as a
+// write, and is never repeated.
 func (c *Client) Call(ctx context.Context, fn Function, data []byte) ([]byte, error) {
 	var reply []byte
 	var err error
@@ -64,7 +67,7 @@ func (c *Client) Call(ctx context.Context, fn Function, data []byte) ([]byte, er
 	case len(data) > MaxData:
 		err = invalidf("%d bytes of data is outside 0 to %d", len(data), MaxData)
 	default:
-		reply, err = c.exchange(ctx, Request{Function: fn, Data: data})
+		reply, err = c.exchange(anycount.Allow(ctx), Request{Function: fn, Data: data})
 	}
 	if err != nil {
 		return nil, c.fail(fn.String(), err)

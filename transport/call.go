@@ -7,169 +7,244 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/anycount"
+	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
-// A call is one request, from the queue to its reply. It gives up the turn
-// between attempts, so that a dead unit does not hold up the others.
+// maxFreeRepeats bounds the repeats of a read that are not its unit's fault, and so
+// cost no retry.
+const maxFreeRepeats = 4
+
+// A call is one request, from the queue to its reply. What outlives it is in
+// package recovery, which also decides each of its steps.
 type call struct {
-	link    *Link
-	req     modbus.Request
-	id      match.Call
-	timeout time.Duration
-	retries int // still allowed
+	recovery.Call
+	turn
 
-	now             time.Time     // the clock's latest reading
-	noisy           time.Duration // how much of this attempt's timeout the wait for quiet took
-	connectFailures uint64        // the link's count when the call began
+	req      modbus.Request
+	anyCount bool
+	unit     *recovery.Unit // nil until it has had the turn
+	ticket   *queue.Ticket  // nil for a read
 
-	sent         bool  // the request itself has left at least once
-	lastErr      error // why it is being repeated
-	probeIgnored bool
-	unitLives    bool      // the unit answered, but that had to be credited to an older request
-	exceptions   int       // that had to be credited to older requests
-	waitUntil    time.Time // the end of the present wait for owed replies
+	retries, freeRepeats int // still allowed
+
+	sentAt  time.Time // when the request itself last left
+	cutInto bool      // an urgent request has gone out during the latest wait
+	lastErr error     // why it is being repeated
+
+	clues    string // the latest that any of its frames has brought
+	garbled  bool   // one of them was answered with bytes that are no frame
+	unproven bool   // the link had never carried a frame by then
 }
 
-// A step is the outcome of one turn on the line.
-type step struct {
-	reply modbus.Response
-	err   error
-	again bool
-	pause time.Duration // ahead of going again
+// An outcome is how an attempt has ended.
+type outcome struct {
+	reply  modbus.Response
+	err    error
+	repeat repeat
+	pause  time.Duration // ahead of the repeat
 }
 
-func (l *Link) newCall(req modbus.Request) call {
-	c := call{
-		link: l, req: req, id: match.Call(l.lastCall.Add(1)),
-		timeout: cmp.Or(req.Timeout, l.timeout), connectFailures: l.counts.connectFailures.Load(),
-	}
-	if req.Function.IsRead() {
-		c.retries = l.retries
+// A repeat says whether a read is worth another attempt, and at what price.
+type repeat uint8
+
+const (
+	never repeat = iota
+	forARetry
+	forFree
+)
+
+func (l *Link) newCall(ctx context.Context, req modbus.Request) call {
+	c := call{turn: l.newTurn(), req: req, anyCount: req.Function.IsRead() && anycount.Allowed(ctx)}
+	c.ID, c.Read, c.Urgent = l.newCallID(), req.Function.IsRead() || req.ReadOnly, modbus.IsUrgent(ctx)
+	c.Deadline, _ = ctx.Deadline()
+	c.Timeout, c.Wire = cmp.Or(req.Timeout, l.timeout), l.requestTime(&req)+l.replyTime(&req)
+	c.Horizon = c.Timeout * time.Duration(1+l.late)
+	if c.Read {
+		c.retries, c.freeRepeats = l.retries, maxFreeRepeats
 	}
 	return c
 }
 
+func (l *Link) newCallID() match.Call { return match.Call(l.lastCall.Add(1)) }
+
+// run gives up the line between attempts, so that a dead unit does not hold up the
+// others.
 func (c *call) run(ctx context.Context) (modbus.Response, error) {
+	defer c.leave()
 	for {
-		s := c.takeTurn(ctx)
-		if s.again {
-			s.err = c.link.sleep(ctx, s.pause)
+		o := c.attempt(ctx)
+		if !c.mayRepeat(o) {
+			if o.reply.Function != 0 || o.err == nil {
+				return o.reply, nil
+			}
+			return modbus.Response{}, c.fail(o.err)
 		}
-		switch {
-		case s.err != nil:
-			return modbus.Response{}, c.fail(s.err)
-		case !s.again:
-			return s.reply, nil
+		c.leave()
+		if err := c.link.sleep(ctx, o.pause); err != nil {
+			return modbus.Response{}, c.fail(err)
 		}
 	}
 }
 
-func (c *call) takeTurn(ctx context.Context) step {
-	if err := c.link.acquire(ctx); err != nil {
-		return step{err: err}
+// attempt takes the steps that the unit needs first, and then sends the request.
+func (c *call) attempt(ctx context.Context) outcome {
+	for {
+		step, err := c.nextStep(ctx)
+		if err != nil {
+			return broken(err)
+		}
+		switch step.Action {
+		case recovery.Send:
+			return c.ask(ctx, step)
+		case recovery.Probe, recovery.Trial:
+			if o, over := c.probeAhead(ctx, step); over {
+				return o
+			}
+		case recovery.Wait:
+			if err := c.standBy(ctx, step.At); err != nil {
+				return outcome{err: err}
+			}
+		case recovery.GiveUp:
+			return outcome{err: errKeptInDoubt, repeat: forARetry}
+		}
 	}
-	defer c.link.release()
+}
 
-	if err := c.prepare(ctx); err != nil {
-		return c.broken(err)
+// nextStep returns with the line, and with the line ready if the step is a frame.
+func (c *call) nextStep(ctx context.Context) (recovery.Step, error) {
+	for {
+		if err := c.take(ctx, c.maySkipLook()); err != nil {
+			return recovery.Step{}, err
+		}
+		step := c.plan()
+		if step.Action == recovery.Wait || step.Action == recovery.GiveUp {
+			return step, nil
+		}
+		if ready, err := c.awaitQuiet(ctx, step.At, c.req.Gap, c.Timeout); ready || err != nil {
+			return step, err
+		}
 	}
-	if s, cleared := c.clearDoubt(ctx); !cleared {
-		return s
+}
+
+// maySkipLook reports whether the call can afford to find out only afterwards that
+// its connection was closed.
+func (c *call) maySkipLook() bool { return c.retries > 0 && c.req.Gap == 0 }
+
+func (c *call) plan() recovery.Step {
+	l, request := c.link, c.request()
+	if c.req.Broadcast {
+		return recovery.Step{Action: recovery.Send}
 	}
-	if err := c.exchange(ctx, c.req, false, c.timeout); err != nil {
-		return c.broken(c.withClues(err))
+	if c.unit == nil {
+		c.unit = l.unit(match.DeviceOf(&c.req))
+	}
+	doubt, deafUntil := l.matcher.Doubt(&request), l.connections.DeafUntil()
+	troubled := doubt != match.Doubt{} || c.unit.NeedsPause() || !deafUntil.IsZero() // making a probe costs
+	c.CanProbe, c.CanRetry = troubled && match.HasAddress(&c.req) && c.hasProbe(), c.retries > 0
+
+	step := c.unit.Next(c.now, &c.Call, doubt)
+	switch {
+	case !c.now.Before(deafUntil):
+	case c.CanProbe && l.connections.Untried():
+		return recovery.Step{Action: recovery.Trial, Limit: min(c.Timeout, deafUntil.Sub(c.now))}
+	default:
+		step.At = later(step.At, deafUntil)
+	}
+	return step
+}
+
+func (c *call) request() match.Attempt {
+	return match.Attempt{Request: c.req, Call: c.ID, AnyCount: c.anyCount}
+}
+
+// standBy leaves the line to others. It comes back before its time, since a late
+// reply may settle the matter sooner.
+func (c *call) standBy(ctx context.Context, until time.Time) error {
+	c.leave()
+	err := c.link.sleep(ctx, min(until.Sub(c.now), c.Timeout/20))
+	if err != nil && errors.Is(err, ctx.Err()) {
+		return fmt.Errorf("%w, while a late reply could pass for this one's, for %v more", err, time.Until(until).Round(time.Millisecond))
+	}
+	return err
+}
+
+// ask sends the request itself, and judges what it brings.
+func (c *call) ask(ctx context.Context, step recovery.Step) outcome {
+	if c.ticket != nil {
+		if err := c.ticket.Admit(c.req); err != nil {
+			return outcome{err: err}
+		}
 	}
 	if c.req.Broadcast {
-		return step{}
+		return outcome{err: c.broadcast(ctx)}
 	}
-	return c.conclude(ctx)
-}
-
-// conclude acts on what an attempt has brought.
-func (c *call) conclude(ctx context.Context) step {
-	m := c.link.matcher
-	switch ambiguous, exception := m.Ambiguous(); {
-	case m.Status() == match.Answered:
-		return c.accept(m.Reply())
-	case m.Status() == match.Held && c.canProbe():
-		return c.settleEcho(ctx)
-	case m.Misfit():
-		return step{err: c.failure()}
-	case ambiguous && c.req.Function.IsRead() && (exception && c.exceptions <= c.link.late || !exception && !c.unitLives):
-		// The unit did answer, so this attempt is not held against the retries.
-		// Two calls can pass one debt back and forth, hence the limit.
-		if c.lastErr = c.failure(); exception {
-			c.exceptions++
-		} else {
-			c.startOver()
+	w, err := c.exchange(ctx, c.request(), step)
+	if w == nil {
+		return broken(err)
+	}
+	ambiguous, refusal := w.Ambiguous()
+	switch {
+	case w.Status() == match.Answered:
+		return c.accept(w.Reply())
+	case w.Status() == match.Held && c.link.probe:
+		return c.settleEcho(ctx, w, err)
+	case ambiguous && !c.Read:
+		return c.unconfirmed(ctx, w, step, err)
+	case err != nil && c.unlooked && errors.Is(err, errLost):
+		c.link.closesWhileIdle = true
+		return outcome{err: err, repeat: forFree}
+	case err != nil:
+		return broken(c.failure(w, err))
+	case w.Misfit():
+		return outcome{err: c.failure(w, nil)}
+	case ambiguous:
+		if !refusal || c.unit.KeepsRefusing() {
+			c.ID = c.link.newCallID() // so that its own attempts are cleared too
 		}
-		return step{again: true}
+		return outcome{err: c.failure(w, nil), repeat: forFree}
+	case c.cutInto && step.State != recovery.Silent:
+		return outcome{err: c.failure(w, nil), repeat: forFree}
 	}
-	return c.retry(c.failure())
+	return outcome{err: c.failure(w, nil), repeat: forARetry}
 }
 
-func (c *call) accept(reply modbus.Response) step {
+func (c *call) accept(reply modbus.Response) outcome {
 	if !reply.Function.IsException() {
-		return step{reply: reply}
+		return outcome{reply: reply}
 	}
 	c.link.counts.exceptions.Add(1)
-	if c.retries == 0 || modbus.Exception(reply.Data[0]) != modbus.ExceptionBusy {
-		return step{reply: reply}
+	if modbus.Exception(reply.Data[0]) == modbus.ExceptionBusy {
+		return outcome{reply: reply, err: modbus.ExceptionBusy, repeat: forARetry, pause: c.Timeout / 10}
 	}
-	s := c.retry(modbus.ExceptionBusy)
-	s.pause = c.timeout / 10
-	return s
+	return outcome{reply: reply}
 }
 
-// broken repeats a read whose connection was lost.
-func (c *call) broken(err error) step {
+// broken is the outcome of an error, after which only a lost connection is worth
+// another try.
+func broken(err error) outcome {
 	if errors.Is(err, errLost) && !errors.Is(err, modbus.ErrClosed) {
-		return c.retry(err)
+		return outcome{err: err, repeat: forARetry}
 	}
-	return step{err: err}
+	return outcome{err: err}
 }
 
-func (c *call) retry(err error) step {
-	if errors.Is(c.lastErr, modbus.ErrBadReply) && !errors.Is(err, modbus.ErrBadReply) {
-		err = fmt.Errorf("%w, then %w", c.lastErr, err) // the better clue to what is wrong
+// mayRepeat pays for another attempt, if there is to be one.
+func (c *call) mayRepeat(o outcome) bool {
+	switch {
+	case o.repeat == forFree && c.freeRepeats > 0:
+		c.freeRepeats--
+	case o.repeat != never && c.retries > 0:
+		c.retries--
+		c.link.counts.retries.Add(1)
+	default:
+		return false
 	}
-	if c.retries == 0 {
-		c.lastErr = nil
-		return step{err: err}
+	if !errors.Is(c.lastErr, modbus.ErrBadReply) { // the better clue to what is wrong
+		c.lastErr = o.err
 	}
-	c.retries--
-	c.lastErr = err
-	c.link.counts.retries.Add(1)
-	return step{again: true}
-}
-
-// failure returns the error for an attempt that brought no reply.
-func (c *call) failure() error {
-	if err := c.link.matcher.Failure(); err != nil {
-		c.link.counts.badReplies.Add(1)
-		return err
-	}
-	return fmt.Errorf("%w within %v%s", modbus.ErrTimeout, c.timeout, c.link.matcher.Clues())
-}
-
-// withClues adds to the error that cut an attempt short what had come till then.
-func (c *call) withClues(err error) error {
-	if bad := c.link.matcher.Failure(); bad != nil {
-		return fmt.Errorf("%w, then %w", bad, err)
-	}
-	return fmt.Errorf("%w%s", err, c.link.matcher.Clues())
-}
-
-// fail returns the call's error, which says whether the device may have obeyed.
-func (c *call) fail(err error) error {
-	if c.lastErr != nil {
-		err = fmt.Errorf("%w, then %w", c.lastErr, err)
-	}
-	if !c.sent {
-		return errs.NotSent(err)
-	}
-	return errs.AfterSending(c.req.Function, err)
+	return true
 }

@@ -95,8 +95,8 @@ func (c *config) checkSense(as role) error {
 		return errs.Invalidf("databits 7 is for ASCII framing only: the others need 8")
 	case c.echo == match.EchoOn && c.framing == frame.TCP:
 		return errs.Invalidf("echo=on is for RTU and ASCII framing only")
-	case (c.anyID || c.anyUnit) && c.framing != frame.TCP:
-		return errs.Invalidf("anyid and anyunit are for tcp:// and udp:// only")
+	case c.anyID && c.framing != frame.TCP:
+		return errs.Invalidf("anyid is for tcp:// and udp:// only")
 	case c.rs485 && (!c.serial() || as != opening):
 		return errs.Invalidf("rs485=on is for a serial port that the link opens")
 	case (c.dtr != nil || c.rts != nil) && (!c.serial() || as != opening):
@@ -131,5 +131,9 @@ func (c *config) checkRequest(req modbus.Request) error {
 
 // matching returns the part of c that finding replies needs.
 func (c *config) matching() match.Config {
-	return match.Config{Framing: c.framing, Echo: c.echo, Serial: c.serial(), AnyUnit: c.anyUnit, AnyID: c.anyID}
+	return match.Config{
+		Framing: c.framing, Echo: c.echo, AnyUnit: c.anyUnit, AnyID: c.anyID,
+		TrustCopies: !c.serial() && !c.probe, // with no way to find out, and few gateways that echo
+		Lossy:       c.network == "udp",
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
@@ -14,22 +15,26 @@ import (
 // which a quick reply need not pay for.
 const unwatched = 2 * time.Millisecond
 
-// errTimeUp is the end of a wait that its connection survives.
-var errTimeUp = errors.New("time is up")
+// The ends of a wait that its connection survives.
+var (
+	errTimeUp = errors.New("time is up")
+	errNudged = errors.New("an urgent call is waiting")
+)
 
 // A conn is a stream whose waits end with a context.
 type conn struct {
 	stream  stream.Stream
 	close   func() error
 	unwatch func() bool
-	opened  time.Time
+	direct  bool // its Poll is a system call
+	nudged  atomic.Bool
 	armed   time.Time // the stream's deadline, unless a cancellation has moved it
 	buf     [2048]byte
 }
 
 // newConn returns a conn that closes when life ends.
 func newConn(life context.Context, s stream.Stream) *conn {
-	c := &conn{stream: s, close: sync.OnceValue(s.Close), opened: time.Now()}
+	c := &conn{stream: s, close: sync.OnceValue(s.Close), direct: stream.IsDirect(s)}
 	c.unwatch = context.AfterFunc(life, func() { _ = c.close() })
 	return c
 }
@@ -39,6 +44,14 @@ func (c *conn) Close() error {
 	return c.close()
 }
 
+// nudge ends the present or the next read early. Any goroutine may call it.
+func (c *conn) nudge() {
+	c.nudged.Store(true)
+	c.interrupt()
+}
+
+func (c *conn) interrupt() { _ = c.stream.SetDeadline(time.Unix(1, 0)) }
+
 // poll returns what has arrived. It is valid until the next poll or read.
 func (c *conn) poll() ([]byte, error) {
 	n, err := c.stream.Poll(c.buf[:])
@@ -47,7 +60,7 @@ func (c *conn) poll() ([]byte, error) {
 
 // read is poll with a wait.
 func (c *conn) read(ctx context.Context, now, until time.Time) ([]byte, error) {
-	n, err := c.wait(ctx, now, until, c.stream.Read, c.buf[:])
+	n, err := c.wait(ctx, now, until, c.readUnlessNudged, c.buf[:])
 	if errors.Is(err, errTimeUp) {
 		// A process that was held up meets its deadline with the reply waiting.
 		if b, err := c.poll(); len(b) > 0 || err != nil {
@@ -55,6 +68,13 @@ func (c *conn) read(ctx context.Context, now, until time.Time) ([]byte, error) {
 		}
 	}
 	return c.buf[:n], err
+}
+
+func (c *conn) readUnlessNudged(b []byte) (int, error) {
+	if c.nudged.Load() && c.nudged.Swap(false) {
+		return 0, errNudged
+	}
+	return c.stream.Read(b)
 }
 
 func (c *conn) write(ctx context.Context, now, until time.Time, b []byte) (sent int, err error) {
@@ -86,7 +106,7 @@ func (c *conn) wait(ctx context.Context, now, until time.Time, transfer func([]b
 		return n, err
 	}
 
-	defer context.AfterFunc(ctx, func() { _ = c.stream.SetDeadline(time.Unix(1, 0)) })()
+	defer context.AfterFunc(ctx, c.interrupt)()
 	for errors.Is(err, os.ErrDeadlineExceeded) {
 		c.arm(until) // ahead of the check, so that a cancellation cannot slip between
 		switch {

@@ -7,76 +7,146 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
-)
-
-const (
-	firstBackoff = 50 * time.Millisecond
-	maxBackoff   = 2 * time.Second
-
-	// halfOpenAfter is how many timeouts in a row, with no byte from any unit,
-	// suggest that the far end has forgotten the connection.
-	halfOpenAfter = 3
 )
 
 // A source is where a link's connections come from.
 type source struct {
-	connect           func(context.Context) (stream.Stream, error) // nil if there is only ever one
-	realPort          bool
-	redialsWhenSilent bool
-	passive           bool     // connect only waits for the device, so it needs no backoff
-	ignore            [][]byte // what the device sends between frames
+	connect  func(context.Context) (stream.Stream, error) // nil if there is only ever one
+	realPort bool
+	passive  bool     // connect only waits for the device, and runs with the link's turn
+	ignore   [][]byte // what the device sends between frames
 }
 
-// health is how a link's connections have fared lately.
-type health struct {
-	failures       int // in a row
-	retryAt        time.Time
-	connectErr     error   // why the latest try failed, if it did
-	answered       bool    // the present connection has carried a reply
-	silentTimeouts float64 // a cancelled wait counts for the part that it lasted
+func (s *source) kind(network string) recovery.Kind {
+	switch {
+	case s.connect == nil || s.passive:
+		return recovery.Given
+	case s.realPort:
+		return recovery.Port
+	case network == "udp":
+		return recovery.Datagrams
+	}
+	return recovery.Stream
+}
+
+// A dial is one try for a connection. It is the link's own, and goes on when its
+// caller gives up, so that short contexts get connected too.
+type dial struct {
+	began time.Time
+	done  chan struct{} // closed once the rest is set
+
+	ended  time.Time
+	stream stream.Stream
+	err    error
 }
 
 // errLost marks the failure of a connection that had been made.
 var errLost = errors.New("connection lost")
 
-// connect makes a new connection, once the backoff allows it.
-func (l *Link) connect(ctx context.Context) error {
-	if err := l.sleep(ctx, time.Until(l.health.retryAt)); err != nil {
-		return err
+// connect makes a new connection. Callers that queued behind a failed dial share
+// its error: failuresBefore is the link's count when the caller came.
+func (l *Link) connect(ctx context.Context, failuresBefore uint64) error {
+	l.subscribers.Admit(l.matcher.Position())
+	for l.conn == nil {
+		if l.dial == nil {
+			if l.connectErr != nil && l.counts.connectFailures.Load() != failuresBefore {
+				return l.connectErr
+			}
+			if err := l.startDial(ctx); err != nil {
+				return err
+			}
+		}
+		if err := l.awaitDial(ctx); err != nil {
+			return err
+		}
 	}
-	dialCtx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(l.life, cancel)()
-	s, err := l.source.connect(dialCtx)
-	if err == nil {
-		l.adopt(s)
-		return nil
-	}
-	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
-		<-ctx.Done() // a dialer can notice the deadline just before ctx does
-	}
-	if stop := l.interruption(ctx); stop != nil {
-		return stop
-	}
-	l.health.connectErr = err
-	l.counts.connectFailures.Add(1)
-	l.backOff()
-	l.noteOutage(err)
-	return err
+	return nil
 }
 
-func (l *Link) adopt(s stream.Stream) {
-	l.conn = newConn(l.life, s)
-	l.health = health{failures: l.health.failures}
-	l.holdUntil = later(l.holdUntil, l.conn.opened.Add(l.connectDelay))
+func (l *Link) startDial(ctx context.Context) error {
+	d := &dial{done: make(chan struct{})}
+	try := func(ctx context.Context) {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(l.life, cancel)()
+		if d.stream, d.err = l.source.connect(ctx); d.err != nil && ctx.Err() == nil {
+			l.counts.connectFailures.Add(1)
+		}
+		d.ended = time.Now()
+		close(d.done)
+	}
+	if l.passive {
+		if try(ctx); d.err != nil && l.interruption(ctx) != nil {
+			return fmt.Errorf("%s has not dialled in: %w", l.name, l.interruption(ctx))
+		}
+	} else {
+		backoff := time.Until(l.connections.RetryAt())
+		if modbus.IsUrgent(ctx) {
+			backoff = 0
+		}
+		if err := l.sleep(ctx, backoff); err != nil {
+			return l.notConnected("waiting to dial again", err)
+		}
+		go try(context.WithoutCancel(ctx))
+	}
+	l.dial, d.began = d, time.Now()
+	return nil
+}
+
+func (l *Link) awaitDial(ctx context.Context) error {
+	d := l.dial
+	select {
+	case <-d.done:
+	default:
+		select {
+		case <-d.done:
+		case <-ctx.Done():
+			return l.notConnected(fmt.Sprint("the dial is still under way after ", time.Since(d.began).Round(time.Millisecond)), ctx.Err())
+		}
+	}
+	switch l.dial = nil; {
+	case d.err == nil:
+		l.adopt(d.stream, d.ended)
+	case l.life.Err() != nil:
+		return context.Cause(l.life)
+	default:
+		l.connectErr, l.farEndInQuestion = d.err, true
+		l.connections.Failed(d.ended)
+		l.noteOutage(d.err)
+	}
+	return nil
+}
+
+func (l *Link) notConnected(state string, cause error) error {
+	if l.connectErr != nil {
+		state += " (the last try: " + l.connectErr.Error() + ")" // as text, or it would pass for this call's cause
+	}
+	return fmt.Errorf("%s: %s: %w", l.name, state, cause)
+}
+
+func (l *Link) adopt(s stream.Stream, opened time.Time) {
+	l.setConn(newConn(l.life, s))
+	l.connections.Opened(opened)
+	l.matcher.NewConnection()
+	l.holdUntil = later(l.holdUntil, opened.Add(l.connectDelay))
 	if l.realPort {
-		l.lastByte = l.conn.opened // a frame may be on its way
+		l.lastByte = opened // a frame may be on its way
+	}
+	if l.realPort || l.farEndInQuestion {
 		l.matcher.ForgetEcho()
 	}
+	l.connectErr, l.farEndInQuestion = nil, false
 	l.outageTold.Store(false)
 	l.counts.connects.Add(1)
 	l.emit(TraceConnected, nil, "")
+}
+
+func (l *Link) setConn(c *conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.conn = c
 }
 
 // lose handles a connection's failure, and returns the error for the caller.
@@ -85,11 +155,7 @@ func (l *Link) lose(cause error) error {
 		return context.Cause(l.life)
 	}
 	err := fmt.Errorf("%s: %w: %w", l.name, errLost, cause)
-	if l.health.answered || time.Since(l.conn.opened) > maxBackoff {
-		l.health.failures = 0
-	} else {
-		l.backOff()
-	}
+	l.connections.Lost(time.Now())
 	if l.source.connect == nil {
 		defer l.shutDown(fmt.Errorf("%w: %w", modbus.ErrClosed, err))
 	}
@@ -97,29 +163,24 @@ func (l *Link) lose(cause error) error {
 	return err
 }
 
+// dropIfDead drops a connection on which nothing works, in case a new one would:
+// the far end may have forgotten it, or its name may lead elsewhere by now.
+func (l *Link) dropIfDead(now time.Time) (dropped bool) {
+	why := l.connections.Dead(now)
+	if why != "" {
+		l.farEndInQuestion = true
+		_ = l.drop(errors.New(l.name + ": " + why))
+	}
+	return why != ""
+}
+
 // drop closes the connection. What it still owes stays owed.
 func (l *Link) drop(why error) error {
 	err := l.conn.Close()
-	l.conn = nil
+	l.setConn(nil)
 	l.matcher.Cut()
 	l.noteOutage(why)
 	return err
-}
-
-// backOff counts a failure. The first of a row is tried again at once.
-func (l *Link) backOff() {
-	h := &l.health
-	if h.failures++; h.failures > 1 && !l.passive {
-		wait := firstBackoff << min(h.failures-2, 8)
-		h.retryAt = time.Now().Add(min(wait, maxBackoff, max(l.timeout, firstBackoff)))
-	}
-}
-
-// noteSilence drops a connection that seems to be half open.
-func (l *Link) noteSilence(timeouts float64) {
-	if l.health.silentTimeouts += timeouts; l.redialsWhenSilent && l.health.silentTimeouts >= halfOpenAfter {
-		_ = l.drop(fmt.Errorf("%s: redialling after %d timeouts with no byte", l.name, halfOpenAfter))
-	}
 }
 
 // noteOutage traces every failure, and tells subscribers of the first in a row.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/hub"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -18,12 +19,17 @@ func (l *Link) Notify(match modbus.Matcher, deliver func(frame []byte, err error
 	if deliver == nil {
 		return nil, errs.Invalidf("deliver is nil")
 	}
+	from := uint64(hub.Undecided) // then whoever has the line knows what is old
+	if l.queue.TryTake() {
+		defer l.queue.Release()
+		from = l.catchUp()
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.life.Err() != nil {
 		return nil, context.Cause(l.life)
 	}
-	remove := l.subscribers.Add(match, deliver)
+	remove := l.subscribers.AddFrom(from, match, deliver)
 	l.outageTold.Store(false) // the newcomer has not heard
 	if !l.hasReader {
 		l.hasReader = true
@@ -38,14 +44,28 @@ func (l *Link) Notify(match modbus.Matcher, deliver func(frame []byte, err error
 	}, nil
 }
 
+// catchUp takes in what has come so far, also on a connection that is ready but
+// not yet in use, and returns the position after it. It waits for nothing.
+func (l *Link) catchUp() uint64 {
+	ended, end := context.WithCancel(l.life)
+	end()
+	for range 2 {
+		if l.life.Err() != nil || l.conn == nil && l.connect(ended, l.counts.connectFailures.Load()) != nil {
+			break
+		}
+		if _, err := l.look(); err == nil {
+			break
+		}
+	}
+	return l.matcher.Position()
+}
+
 func (l *Link) readWhileIdle() {
 	for l.readerWanted() {
-		select {
-		case l.turn <- struct{}{}:
+		if l.queue.Take(l.life) == nil {
 			l.readUntilEvicted()
-			l.release()
+			l.queue.Release()
 			_ = l.sleep(l.life, readerPause) // readerWanted sees a closed link
-		case <-l.life.Done():
 		}
 	}
 }
@@ -62,16 +82,23 @@ func (l *Link) readUntilEvicted() {
 	ctx, evict := context.WithCancel(l.life)
 	defer evict()
 	l.mu.Lock()
-	if l.evict = evict; l.queued > 0 || l.subscribers.Len() == 0 {
-		evict()
-	}
+	l.evict = evict
 	l.mu.Unlock()
-
-	err := ctx.Err()
-	if err == nil && l.conn == nil {
-		err = l.connect(ctx)
+	if urgent, ordinary := l.queue.Waiting(); urgent+ordinary > 0 || l.subscribers.Len() == 0 {
+		return
 	}
-	for now := time.Now(); err == nil; {
-		now, err = l.receive(ctx, now, now.Add(maxWait))
+	var err error
+	if l.conn == nil {
+		err = l.connect(ctx, l.counts.connectFailures.Load())
+	}
+	for err == nil {
+		var now time.Time
+		if now, err = l.look(); err == nil {
+			until, owed := l.matcher.NextExpiry()
+			if !owed {
+				until = now.Add(maxWait)
+			}
+			_, err = l.receive(ctx, now, until)
+		}
 	}
 }

@@ -7,149 +7,141 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
-	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
-// prepare leaves the link connected, drained and quiet. A connection that turns
-// out to have been closed is replaced unseen, since nothing has left yet.
-func (c *call) prepare(ctx context.Context) (err error) {
-	l := c.link
-	if c.followsClosely() {
-		return nil
+// exchange sends the request or a probe, and waits for its reply. The wait that it
+// returns says how that went. It is nil if the call has lost its turn.
+func (c *call) exchange(ctx context.Context, a match.Attempt, step recovery.Step) (*match.Wait, error) {
+	l, start := c.link, c.now
+	onWire := l.requestTime(&a.Request) + l.replyTime(&a.Request)
+	a.Sent, a.Expires = start, start.Add(onWire+c.Horizon)
+	wire, w := l.matcher.Begin(&a)
+	if err := c.send(ctx, wire, a.Probe); err != nil {
+		l.matcher.End()
+		return w, err
 	}
-	for fresh := false; !fresh; {
-		if fresh = l.conn == nil; fresh {
-			if err := c.connect(ctx); err != nil {
-				return err
+	c.unit.Sent(start, &c.Call, step.Action)
+	l.connections.Sent(start, match.DeviceOf(&a.Request), c.Timeout)
+
+	begins := l.lastByte // the soonest that the reply can be seen to begin
+	if !l.serial() {
+		begins = start.Add(onWire) // a gateway may pass it on whole
+	}
+	if l.framing != frame.TCP {
+		l.replyDue = begins.Add(min(max(turnaround, c.unit.Latency()), headStart, c.Timeout))
+	}
+	err := c.await(ctx, w, begins.Add(headStart), start.Add(onWire+step.Limit-c.noisy), a.Probe)
+	if !c.held {
+		return nil, err
+	}
+	c.conclude(w, step, err)
+	return w, err
+}
+
+// await listens until the wait is over or its deadline has come. From cutAt on, a
+// read or a probe lets urgent calls use the line meanwhile.
+func (c *call) await(ctx context.Context, w *match.Wait, cutAt, deadline time.Time, probe bool) (err error) {
+	l := c.link
+	c.cutInto = false
+	for err == nil && w.Open() && c.now.Before(deadline) {
+		until := deadline
+		if urgent, _ := l.queue.Waiting(); urgent > 0 && (c.Read || probe) && w.Status() != match.Held {
+			if until = cutAt; l.matcher.MidReply() {
+				until = later(cutAt, l.lastByte.Add(headStart))
 			}
 		}
-		c.now, c.noisy, err = l.awaitQuiet(ctx, max(l.silence(), c.req.Gap), c.timeout/4)
-		if !errors.Is(err, errLost) {
-			break
+		if !c.now.Before(until) {
+			err = c.stepAside(ctx, w)
+			continue
+		}
+		c.now, err = l.receive(ctx, c.now, earlier(until, deadline))
+		if w.Status() == match.Held && !probe && l.probe {
+			deadline = earlier(deadline, c.now.Add(c.secondCopyWait()))
 		}
 	}
 	return err
 }
 
-// closely is too soon after a reply for much else to have come.
-const closely = 100 * time.Microsecond
-
-// followsClosely reports whether the request can do without the look at the
-// line, which is a tenth of a loopback exchange. Its id keeps old frames from
-// answering it, and should the connection have just closed, it is repeated.
-func (c *call) followsClosely() bool {
-	l := c.link
-	if c.retries == 0 || l.conn == nil || !l.matcher.ByID() || l.matcher.Status() != match.Answered || l.gap+c.req.Gap > 0 {
-		return false
-	}
-	c.now, c.noisy = time.Now(), 0
-	since := c.now.Sub(l.lastByte)
-	return 0 < since && since < closely && c.now.After(l.holdUntil)
-}
-
-// connect spares the calls that queued behind a failed dial a dial each.
-func (c *call) connect(ctx context.Context) error {
-	l := c.link
-	if err := l.health.connectErr; err != nil && l.counts.connectFailures.Load() != c.connectFailures {
+// stepAside lets urgent calls have the line. They take in w's reply, should it come.
+func (c *call) stepAside(ctx context.Context, w *match.Wait) (err error) {
+	l, conn := c.link, c.link.conn
+	l.matcher.SetAside()
+	c.cutInto = true
+	if err := c.yield(ctx); err != nil {
 		return err
 	}
-	return l.connect(ctx)
+	l.matcher.Resume(w)
+	if l.conn != conn {
+		return fmt.Errorf("%s: %w", l.name, errLost)
+	}
+	c.now, err = l.look()
+	return err
 }
 
-func (c *call) send(ctx context.Context, wire []byte, reason string) error {
+// conclude closes a wait, and notes what its end says of unit and connection.
+func (c *call) conclude(w *match.Wait, step recovery.Step, err error) {
 	l := c.link
-	wireTime := l.wireTime(len(wire))
-	n, err := l.conn.write(ctx, c.now, c.now.Add(c.timeout+wireTime), wire)
-	if err != nil && n == 0 && errors.Is(err, ctx.Err()) {
-		return err // nothing has left, so the connection is as good as before
+	if !w.Open() {
+		return
 	}
-	l.lastByte = c.now.Add(wireTime)
-	l.counts.bytesSent.Add(uint64(n))
-	c.sent = c.sent || reason != probeReason // even a write that fails may get through
-	if n > 0 {
-		l.emit(TraceSent, wire[:n], reason)
+	if err == nil {
+		l.matcher.Timeout(step.Limit >= c.Timeout && w.Status() == match.Waiting)
 	}
-	if err != nil {
-		return c.sendFailed(err) // half a frame must not lead the next
+	if w.Status() != match.Waiting {
+		return
 	}
-	return nil
+	if err == nil && step.Action != recovery.Trial {
+		l.counts.timeouts.Add(1)
+	}
+	if c.cutInto || w.Garbled() || errors.Is(err, errLost) {
+		c.unit.Disturbed()
+	}
+	c.noteClues(w) // while the unfinished bytes are still there
+	l.matcher.End()
+	if l.conn != nil {
+		l.dropIfDead(c.now)
+	}
 }
 
-func (c *call) sendFailed(err error) error {
-	if errors.Is(err, errTimeUp) {
-		err = fmt.Errorf("it took no data for %v", c.timeout)
-	}
-	return c.link.lose(err)
-}
-
-// seeOff waits until what was sent has left. With no reply to wait for, the
-// caller may close the link next.
-func (c *call) seeOff(ctx context.Context) error {
-	l := c.link
-	err := l.conn.flush(ctx, c.now, l.lastByte.Add(c.timeout))
-	switch {
-	case err == nil && l.realPort:
-		return l.sleep(ctx, time.Until(l.lastByte))
-	case err == nil, errors.Is(err, ctx.Err()):
-		return err
-	}
-	return c.sendFailed(err)
-}
-
-const probeReason = "probe"
-
-// exchange sends the call's request, or a probe for it, and waits for the reply
-// for limit at most. The matcher's status says how that went.
-func (c *call) exchange(ctx context.Context, req modbus.Request, probe bool, limit time.Duration) error {
-	l := c.link
-	onWire := l.wireTime(len(req.Prefix)+l.framing.Size(len(req.Data))) + l.replyTime(req)
-	expires := c.now.Add(onWire + c.timeout*time.Duration(1+l.late))
-	wire := l.matcher.Begin(match.Attempt{Request: req, Call: c.id, Probe: probe, Expires: expires}, c.now)
-	defer func() { l.matcher.End(c.now) }()
-
-	reason, count := "", &l.counts.requests
+func (c *call) send(ctx context.Context, wire []byte, probe bool) error {
+	reason, count := "", &c.link.counts.requests
 	if probe {
-		reason, count = probeReason, &l.counts.probes
+		reason, count = "probe", &c.link.counts.probes
 	}
 	count.Add(1)
-	if err := c.send(ctx, wire, reason); err != nil {
-		return err
-	}
-	if req.Broadcast {
-		l.holdUntil = l.lastByte.Add(afterBroadcast)
-		return c.seeOff(ctx)
-	}
-	sentAt := c.now
-	err := c.await(ctx, sentAt.Add(onWire+limit-c.noisy), onWire, probe)
-	if err != nil && l.framing != frame.TCP {
-		l.holdUntil = sentAt.Add(onWire + min(turnaround, c.timeout))
-	}
-	if err != nil && errors.Is(err, ctx.Err()) && l.conn != nil {
-		// Callers whose contexts are shorter than the timeout never see it run out.
-		l.noteSilence(float64(max(0, c.now.Sub(l.lastByte))) / float64(onWire+c.timeout))
+	left, err := c.link.write(ctx, c.now, c.Timeout, wire, reason)
+	if left && !probe {
+		c.sentAt = c.now
 	}
 	return err
 }
 
-func (c *call) await(ctx context.Context, deadline time.Time, onWire time.Duration, probe bool) (err error) {
-	l, m := c.link, c.link.matcher
-	for c.now.Before(deadline) {
-		c.now, err = l.receive(ctx, c.now, deadline)
-		switch status := m.Status(); {
-		case status != match.Waiting && status != match.Held:
-			l.health.answered = true
-			return nil
-		case err != nil:
-			return err
-		case status == match.Held && !probe && c.canProbe():
-			// If that was an echo, the device's own reply is likely to follow soon.
-			deadline = earlier(deadline, c.now.Add(onWire+c.timeout/10))
-		}
+func (c *call) broadcast(ctx context.Context) error {
+	l, request := c.link, c.request()
+	wire, _ := l.matcher.Begin(&request)
+	if err := c.send(ctx, wire, false); err != nil {
+		return err
 	}
-	if m.Timeout(); m.Status() == match.Waiting {
-		l.counts.timeouts.Add(1)
-		l.noteSilence(1)
+	l.holdUntil = l.lastByte.Add(afterBroadcast)
+	return l.seeOff(ctx, c.now, c.Timeout)
+}
+
+func (c *call) writeRaw(ctx context.Context, data []byte) error {
+	l := c.link
+	defer c.leave()
+	if err := c.prepare(ctx, time.Time{}, 0, c.Timeout); err != nil {
+		return err
 	}
-	return nil
+	l.matcher.BeginRaw(data)
+	left, err := l.write(ctx, c.now, c.Timeout, data, "raw")
+	if left {
+		c.sentAt = c.now
+	}
+	if err != nil {
+		return err
+	}
+	l.holdUntil = l.lastByte.Add(turnaround)
+	return l.seeOff(ctx, c.now, c.Timeout)
 }

@@ -76,7 +76,7 @@ func TestEqualWriteWithAnotherBetween(t *testing.T) {
 				p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
 				between(r)
 
-				p = r.write()
+				p = r.writeUrgently() // another would wait until the old confirmation has expired
 				r.expect(w)
 				r.reply(old, w)
 				p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)

@@ -9,15 +9,17 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/hub"
+	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
 // A Link is one line to Modbus devices. It is a [modbus.Transport], a
 // [modbus.EventSource] and a [modbus.RawWriter].
 //
-// It is safe for concurrent use, and serves one exchange at a time, first come
-// first served. Open one link for each port or gateway, and share it.
+// It is safe for concurrent use. It serves [modbus.Urgent] calls first, and the
+// others in order of arrival. Open one link for each port or gateway, and share it.
 type Link struct {
 	config
 	source
@@ -29,30 +31,45 @@ type Link struct {
 	outageTold  atomic.Bool
 	lastCall    atomic.Uint64
 	counts      counters
+	writes      queue.Order
 
 	mu        sync.Mutex
-	queued    int    // callers waiting for the turn
 	evict     func() // makes the idle reader give up the turn
 	hasReader bool
 	reader    sync.WaitGroup
 	closeOnce func() error
 
-	// turn holds a token while someone uses the line, and guards all below it.
-	turn      chan struct{}
-	conn      *conn // nil between connections
-	matcher   *match.Matcher
-	health    health
-	lastByte  time.Time // when the line was last in use, in either direction
-	lastPause time.Time // when the matcher was last told of silence
-	holdUntil time.Time // nothing is sent before this
+	// Whoever has the queue's turn owns all below it.
+	queue   queue.Queue
+	conn    *conn // nil between connections; changed under mu as well
+	matcher *match.Matcher
+
+	units     map[match.Device]*recovery.Unit
+	addresses map[uint8]*recovery.Address
+
+	connections      recovery.Connections
+	dial             *dial // under way, or not yet collected
+	connectErr       error // why the latest dial failed, if it did
+	farEndInQuestion bool  // after an outage, the next connection may lead to another gateway
+	closesWhileIdle  bool  // so every request looks at the line first
+
+	looked        time.Time // when the line was last read
+	lastByte      time.Time // when it was last in use, in either direction
+	lastByteTimed bool      // the bytes last heard had only just come
+	lastPause     time.Time // when the matcher was last told of silence
+	holdUntil     time.Time // nothing is sent before this
+	replyDue      time.Time // nor before this, unless the latest request is answered
 }
 
 func newLink(c config, from source) *Link {
-	l := &Link{config: c, source: from, turn: make(chan struct{}, 1)}
+	l := &Link{config: c, source: from, units: map[match.Device]*recovery.Unit{}, addresses: map[uint8]*recovery.Address{}}
 	l.life, l.end = context.WithCancelCause(context.Background())
 	l.closeOnce = sync.OnceValue(l.close)
+	l.queue.OnWait = l.makeWay
+	l.connections = recovery.Connections{Kind: from.kind(c.network), Timeout: c.timeout, Learnt: l.learnt}
 	matching := c.matching()
-	matching.Ignore, matching.Subscribers, matching.Report = from.ignore, &l.subscribers, l.report
+	matching.Ignore, matching.Subscribers = from.ignore, &l.subscribers
+	matching.Report, matching.Heard = l.report, l.heard
 	l.matcher = match.New(matching)
 	return l
 }
@@ -65,7 +82,11 @@ func (l *Link) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respon
 	if err := l.checkRequest(req); err != nil {
 		return modbus.Response{}, err
 	}
-	c := l.newCall(req)
+	c := l.newCall(ctx, req)
+	if !c.Read {
+		c.ticket = l.writes.Join(ctx)
+		defer c.ticket.Leave()
+	}
 	return c.run(ctx)
 }
 
@@ -74,21 +95,8 @@ func (l *Link) WriteRaw(ctx context.Context, data []byte) error {
 	if len(data) < 1 || len(data) > maxRaw {
 		return errs.Invalidf("%d raw bytes is outside 1 to %d", len(data), maxRaw)
 	}
-	c := l.newCall(modbus.Request{})
-	if err := l.acquire(ctx); err != nil {
-		return errs.NotSent(err)
-	}
-	defer l.release()
-	if err := c.prepare(ctx); err != nil {
-		return errs.NotSent(err)
-	}
-	l.matcher.BeginRaw(data, c.now)
-	err := c.send(ctx, data, "raw")
-	if err == nil {
-		l.holdUntil = l.lastByte.Add(turnaround)
-		err = c.seeOff(ctx)
-	}
-	if err != nil {
+	c := l.newCall(ctx, modbus.Request{})
+	if err := c.writeRaw(ctx, data); err != nil {
 		return c.fail(err)
 	}
 	return nil
@@ -103,7 +111,11 @@ func (l *Link) Close() error { return l.closeOnce() }
 func (l *Link) close() error {
 	l.shutDown(modbus.ErrClosed)
 	l.reader.Wait()
-	l.turn <- struct{}{} // for good
+	_ = l.queue.Take(context.Background()) // each caller ahead sees the end, and leaves
+	defer l.queue.Release()
+	if l.dial != nil {
+		_ = l.awaitDial(context.Background())
+	}
 	if l.conn == nil {
 		return nil
 	}
@@ -130,34 +142,38 @@ func (l *Link) interruption(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// acquire waits for the turn. A channel wakes its senders in order of arrival.
-func (l *Link) acquire(ctx context.Context) error {
-	select {
-	case l.turn <- struct{}{}:
-	default:
-		l.queue(+1)
-		defer l.queue(-1)
-		select {
-		case l.turn <- struct{}{}:
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-l.life.Done():
-			return context.Cause(l.life)
-		}
-	}
-	err := l.interruption(ctx)
-	if err != nil {
-		l.release()
-	}
-	return err
-}
-
-func (l *Link) release() { <-l.turn }
-
-func (l *Link) queue(change int) {
+// makeWay tells whoever has the turn that a caller has begun to wait.
+func (l *Link) makeWay(urgent bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.queued += change; change > 0 && l.evict != nil {
+	if l.evict != nil {
 		l.evict()
 	}
+	if urgent && l.conn != nil {
+		l.conn.nudge()
+	}
+}
+
+// unit returns what is known of a device.
+func (l *Link) unit(device match.Device) *recovery.Unit {
+	if u := l.units[device]; u != nil {
+		return u
+	}
+	named := device.Unit
+	if l.anyUnit {
+		named = 0 // all replies look alike
+	}
+	if l.addresses[named] == nil {
+		l.addresses[named] = new(recovery.Address)
+	}
+	l.units[device] = recovery.NewUnit(l.addresses[named], func(fact string) { l.learnt(device.String() + " " + fact) })
+	return l.units[device]
+}
+
+func (l *Link) heard(a match.Answer) {
+	if a.Latest {
+		l.replyDue = time.Time{}
+	}
+	l.connections.Heard(a)
+	l.unit(a.Device).Heard(l.lastByte, a, l.lastByteTimed)
 }

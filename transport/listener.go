@@ -139,7 +139,7 @@ func (l *Listener) serve() {
 			continue
 		}
 		select { // the process may be out of descriptors for a while
-		case <-time.After(firstBackoff):
+		case <-time.After(50 * time.Millisecond):
 			l.emit(TraceDisconnected, nil, err.Error())
 		case <-l.life.Done():
 			return

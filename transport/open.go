@@ -24,13 +24,15 @@ func Open(url string, opts ...Option) (*Link, error) {
 		return nil, fmt.Errorf("open %q: %w", url, err)
 	}
 	if !c.serial() {
-		return newLink(c, source{connect: c.dial, redialsWhenSilent: c.network == "tcp"}), nil
+		return newLink(c, source{connect: c.dialSocket}), nil
 	}
-	l := newLink(c, source{connect: c.openPort, realPort: true})
-	if err := l.connect(context.Background()); err != nil {
-		_ = l.Close()
+	port, err := c.openPort(context.Background())
+	if err != nil {
+		c.emit(TraceDisconnected, nil, err.Error())
 		return nil, err
 	}
+	l := newLink(c, source{connect: c.openPort, realPort: true})
+	l.adopt(port, time.Now())
 	return l, nil
 }
 
@@ -49,7 +51,7 @@ func Over(conn io.ReadWriteCloser, url string, opts ...Option) (*Link, error) {
 		return nil, fmt.Errorf("open %q: %w", url, err)
 	}
 	l := newLink(c, source{})
-	l.adopt(stream.New(conn))
+	l.adopt(stream.New(conn), time.Now())
 	return l, nil
 }
 
@@ -57,7 +59,7 @@ func (c *config) openPort(context.Context) (stream.Stream, error) {
 	return stream.OpenSerial(c.address, stream.Settings{Line: c.line, RS485: c.rs485, DTR: c.dtr, RTS: c.rts})
 }
 
-func (c *config) dial(ctx context.Context) (stream.Stream, error) {
+func (c *config) dialSocket(ctx context.Context) (stream.Stream, error) {
 	limit := max(c.timeout, leastDialTimeout)
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()

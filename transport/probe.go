@@ -1,124 +1,85 @@
 package transport
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
-	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
+	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
-func (c *call) canProbe() bool {
-	if !c.link.probe {
-		return false
-	}
-	_, ok := c.link.matcher.Probe(c.req)
-	return ok
+var errNoProbe = errors.New("every probe's reply would look like another frame")
+
+func (c *call) hasProbe() bool {
+	request := c.request()
+	_, ok := c.link.matcher.Probe(&request)
+	return ok && c.link.probe
 }
 
-// clearDoubt deals with owed replies that look like the one this call expects.
-// It reports whether the request is to go out now. Sending in doubt is safe,
-// since a reply is credited to the oldest request that it fits, but it cannot
-// succeed unless the older reply does come.
-func (c *call) clearDoubt(ctx context.Context) (s step, cleared bool) {
-	m := c.link.matcher
-	for {
-		doubt, inDoubt := m.Doubt(c.req, c.id, c.now)
-		switch {
-		case !inDoubt:
-			c.waitUntil = time.Time{}
-			return s, true
-		case !doubt.Elsewhere && c.canProbe() && !c.probeIgnored && (c.unitLives || !m.IgnoresProbes(c.req)):
-		case c.mustWait(doubt):
-			return c.waitOut(doubt), false
-		default:
-			c.probeIgnored = true // a retry must not add a probe to its timeouts
-			return s, true
+// sendProbe needs the line to be ready. It returns as exchange does.
+func (c *call) sendProbe(ctx context.Context, step recovery.Step) (*match.Wait, error) {
+	request := c.request()
+	probe, ok := c.link.matcher.Probe(&request)
+	if !ok {
+		return nil, errNoProbe
+	}
+	return c.exchange(ctx, match.Attempt{Request: probe, Call: c.ID, Probe: true}, step)
+}
+
+// probeAhead sends a probe ahead of the request, and reports whether that has ended
+// the attempt.
+func (c *call) probeAhead(ctx context.Context, step recovery.Step) (o outcome, over bool) {
+	w, err := c.sendProbe(ctx, step)
+	forDoubt := c.Read && step.Action == recovery.Probe
+	switch {
+	case w != nil && w.Status() == match.Answered: // by the reply to an earlier attempt
+		return c.accept(w.Reply()), true
+	case err != nil && (forDoubt || !errors.Is(err, errLost)):
+		return broken(err), true
+	case forDoubt && w.Status() != match.Probed:
+		if c.unit.SeemsDead() {
+			c.retries = max(0, c.retries-1) // a dead unit costs no more than its attempts
 		}
+		c.leave()
+	}
+	return outcome{}, false
+}
 
-		err := c.sendProbe(ctx, c.probeLimit(ctx))
-		if err != nil && (c.req.Function.IsRead() || !errors.Is(err, errLost)) {
-			return c.broken(err), false
+// prepareProbe returns with the line ready for a probe that follows the request.
+func (c *call) prepareProbe(ctx context.Context) error {
+	return c.prepare(ctx, c.unit.PauseEnds(), c.req.Gap, c.Timeout)
+}
+
+// followUp passes the call's turn to a probe that its caller does not wait for, so
+// that the next call finds the matter settled.
+func (c *call) followUp(ctx context.Context) {
+	l := c.link
+	if urgent, _ := l.queue.Waiting(); urgent > 0 || !c.held || !l.probe {
+		return
+	}
+	heir := *c
+	heir.req.Data, heir.req.Prefix = bytes.Clone(c.req.Data), bytes.Clone(c.req.Prefix)
+	heir.ID, heir.firm, c.held = l.newCallID(), true, false
+	go func(ctx context.Context) {
+		defer heir.leave()
+		if heir.prepareProbe(ctx) == nil {
+			limit := min(max(headStart, heir.unit.Latency()), heir.Timeout) // a later reply does as well
+			_, _ = heir.sendProbe(ctx, recovery.Step{Action: recovery.Probe, Limit: limit})
 		}
-		if m.Status() == match.Answered { // by the reply to an earlier attempt
-			return c.accept(m.Reply()), false
-		}
-		c.probeIgnored = m.Status() != match.Probed
-		if c.probeIgnored && c.req.Function.IsRead() {
-			if !c.unitLives {
-				c.retries = max(0, c.retries-1) // a dead unit costs no more than its attempts
-			}
-			return step{again: true}, false
-		}
-		if err := c.prepare(ctx); err != nil {
-			return c.broken(err), false
-		}
-	}
+	}(context.WithoutCancel(ctx))
 }
 
-// mustWait reports whether a request that stays in doubt waits until the owed
-// replies have expired. A write does not: switching off must go out. Nor does a
-// read to a unit that seems dead, where a timeout is the quicker answer.
-func (c *call) mustWait(doubt match.Doubt) bool {
-	if c.req.Function.IsRead() {
-		return c.unitLives || !c.link.probe || doubt.Elsewhere
+// unconfirmed is the outcome of a write whose confirmation may be an older write's.
+func (c *call) unconfirmed(ctx context.Context, w *match.Wait, step recovery.Step, cause error) outcome {
+	err := c.failure(w, cause)
+	if step.State != recovery.InStep && (c.Urgent || !c.Deadline.IsZero()) {
+		c.clues += fmt.Sprintf("; if that goes on, no probe can clear it: leave such writes for %v, "+
+			"or let one wait that long, with a longer context and not urgent, or lower late", c.Horizon)
 	}
-	return !match.HasAddress(c.req)
-}
-
-// waitOut waits for the replies that were owed when it began. Other calls can
-// add to them for ever, so finding more of them then costs an attempt.
-func (c *call) waitOut(doubt match.Doubt) step {
-	if c.waitUntil.IsZero() {
-		c.waitUntil = doubt.Until
+	if c.unit.WantsProbeAfter(c.sentAt, &c.Call) {
+		c.followUp(ctx)
 	}
-	if c.now.After(c.waitUntil) {
-		c.waitUntil = time.Time{}
-		return c.retry(fmt.Errorf("%w to other requests, whose late replies could pass for this one's", modbus.ErrTimeout))
-	}
-	// Another call's reply may settle the matter sooner, so look again.
-	return step{again: true, pause: min(earlier(doubt.Until, c.waitUntil).Sub(c.now)+time.Nanosecond, c.timeout/5)}
-}
-
-// startOver makes the call's own unanswered attempts count as another's. They
-// must be cleared too, or every later read would be answered one behind.
-func (c *call) startOver() {
-	c.id = match.Call(c.link.lastCall.Add(1))
-	c.unitLives, c.probeIgnored = true, false
-}
-
-// probeLimit leaves a write at least half of its context's time.
-func (c *call) probeLimit(ctx context.Context) time.Duration {
-	if deadline, ok := ctx.Deadline(); ok && !c.req.Function.IsRead() {
-		return min(c.timeout, deadline.Sub(c.now)/2)
-	}
-	return c.timeout
-}
-
-func (c *call) sendProbe(ctx context.Context, limit time.Duration) error {
-	probe, _ := c.link.matcher.Probe(c.req)
-	return c.exchange(ctx, probe, true, limit)
-}
-
-// settleEcho finds out whether a reply that is a copy of its request came from
-// the device: a probe is echoed too, or it is not.
-func (c *call) settleEcho(ctx context.Context) step {
-	m := c.link.matcher
-	held, connection := m.Reply(), c.link.conn
-	err := c.prepare(ctx)
-	if err == nil && c.link.conn == connection && c.canProbe() {
-		err = c.sendProbe(ctx, c.timeout) // in full, since silence is taken as evidence
-		switch {
-		case m.Status() == match.Answered:
-			return c.accept(m.Reply())
-		case err == nil && m.Release(c.id):
-			return c.accept(held)
-		}
-	}
-	if err != nil {
-		return c.broken(c.withClues(err))
-	}
-	return c.retry(c.failure())
+	return outcome{err: err}
 }

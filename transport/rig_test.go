@@ -254,6 +254,12 @@ func (r *rig) write() *pending {
 	return r.do(func(ctx context.Context) error { return modbus.NewClient(r.link, 1).WriteRegister(ctx, 1, 3) })
 }
 
+func (r *rig) writeUrgently() *pending {
+	return r.do(func(ctx context.Context) error {
+		return modbus.NewClient(r.link, 1).WriteRegister(modbus.Urgent(ctx), 1, 3)
+	})
+}
+
 // readsRight shows that the link is in working order, and owes nothing.
 func (r *rig) readsRight() {
 	r.Helper()

@@ -30,9 +30,8 @@ func TestTwoCallsThatBothGetExceptions(t *testing.T) {
 			}
 		}()
 		first, second := r.readFrom(1, 9, 2), r.readFrom(1, 9, 3)
-		first.taking(0, time.Minute)
-		second.taking(0, time.Minute)
-		wantText(t, first.err, "may answer an earlier request")
+		first.fails(modbus.ExceptionIllegalAddress).taking(0, 10*time.Second)
+		second.fails(modbus.ExceptionIllegalAddress).taking(0, 10*time.Second)
 	})
 }
 

@@ -20,13 +20,14 @@ type Stats struct {
 
 	Connects        uint64 `json:"connects"`
 	ConnectFailures uint64 `json:"connect_failures"`
+	DialTimeouts    uint64 `json:"dial_timeouts"` // calls whose context ended while a dial was under way
 }
 
 type counters struct {
 	requests, retries, probes, replies, exceptions atomic.Uint64
 	timeouts, badReplies, lateReplies, events      atomic.Uint64
 	bytesSent, bytesReceived, bytesDiscarded       atomic.Uint64
-	connects, connectFailures                      atomic.Uint64
+	connects, connectFailures, dialTimeouts        atomic.Uint64
 }
 
 // Stats returns the link's counters. It does not wait for the line, so they may
@@ -38,6 +39,6 @@ func (l *Link) Stats() Stats {
 		Replies: c.replies.Load(), Exceptions: c.exceptions.Load(), Timeouts: c.timeouts.Load(),
 		BadReplies: c.badReplies.Load(), LateReplies: c.lateReplies.Load(), Events: c.events.Load(),
 		BytesSent: c.bytesSent.Load(), BytesReceived: c.bytesReceived.Load(), BytesDiscarded: c.bytesDiscarded.Load(),
-		Connects: c.connects.Load(), ConnectFailures: c.connectFailures.Load(),
+		Connects: c.connects.Load(), ConnectFailures: c.connectFailures.Load(), DialTimeouts: c.dialTimeouts.Load(),
 	}
 }

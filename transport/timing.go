@@ -16,6 +16,10 @@ const (
 	// turnaround is left for an answer that nobody awaits, such as that to a
 	// cancelled request, so that the next request does not run into it.
 	turnaround = 50 * time.Millisecond
+
+	// headStart is how long a wired device has to begin its reply, or to go on with
+	// it, before an urgent request may take the line.
+	headStart = 100 * time.Millisecond
 )
 
 // wireTime returns how long n characters take, or zero if the rate is unknown.
@@ -30,8 +34,13 @@ func (c *config) wireTime(n int) time.Duration {
 	return time.Duration(n*bits) * time.Second / time.Duration(c.line.Baud)
 }
 
+// requestTime returns how long req takes on the wire.
+func (c *config) requestTime(req *modbus.Request) time.Duration {
+	return c.wireTime(len(req.Prefix) + c.framing.Size(len(req.Data)))
+}
+
 // replyTime returns how long the reply to req can take on the wire.
-func (c *config) replyTime(req modbus.Request) time.Duration {
+func (c *config) replyTime(req *modbus.Request) time.Duration {
 	size := modbus.MaxData
 	if req.Function.IsRead() && len(req.Data) == 4 {
 		size = min(size, 1+pdu.ByteCount(req.Function, uint16(req.Data[2])<<8|uint16(req.Data[3])))

@@ -19,7 +19,7 @@ type Trace struct {
 	Bytes []byte // as on the wire; the hook may keep them
 
 	// Reason says, for people, why bytes were discarded or a connection ended,
-	// and what a frame is unless it is a plain request or reply.
+	// what has been learnt, and what a frame is unless it is a plain request or reply.
 	Reason string
 }
 
@@ -42,11 +42,12 @@ const (
 	TraceDiscarded
 	TraceConnected
 	TraceDisconnected // also a failure to connect, and a caller turned away
+	TraceLearnt       // a fact about the line, a unit or the server, or its end
 )
 
 var traceKinds = map[TraceKind]string{
 	TraceSent: "sent", TraceReceived: "received", TraceDiscarded: "discarded",
-	TraceConnected: "connected", TraceDisconnected: "disconnected",
+	TraceConnected: "connected", TraceDisconnected: "disconnected", TraceLearnt: "learnt",
 }
 
 // String returns text such as "sent".
@@ -81,6 +82,8 @@ func (c *config) emit(kind TraceKind, b []byte, reason string) {
 	}
 }
 
+func (l *Link) learnt(fact string) { l.emit(TraceLearnt, nil, fact) }
+
 var discardReasons = map[match.Fate]string{
 	match.Echoed:  "echo",
 	match.Late:    "late reply",
@@ -93,6 +96,9 @@ var discardReasons = map[match.Fate]string{
 
 // report counts and traces what the matcher has made of some bytes.
 func (l *Link) report(fate match.Fate, b []byte) {
+	if fate.IsFrame() {
+		l.connections.GotFrame()
+	}
 	switch fate {
 	case match.Reply:
 		l.counts.replies.Add(1)

@@ -79,7 +79,7 @@ func (f Framing) Decode(b []byte) (Message, bool) {
 	case ASCII:
 		digits, ended := bytes.CutSuffix(b[1:], []byte("\r\n"))
 		body, err := hex.AppendDecode(nil, digits)
-		if b[0] != ':' || !ended || err != nil {
+		if !StartsASCII(b[0]) || !ended || err != nil {
 			return Message{}, false
 		}
 		return split(body[:len(body)-1]), lrc(body) == 0
@@ -87,6 +87,10 @@ func (f Framing) Decode(b []byte) (Message, bool) {
 		return split(b[:len(b)-2]), CRC(b) == 0
 	}
 }
+
+// StartsASCII reports whether c can open an ASCII frame. Some PLCs open their
+// replies with > where the standard has a colon.
+func StartsASCII(c byte) bool { return c == ':' || c == '>' }
 
 func split(body []byte) Message {
 	return Message{Unit: body[0], Function: modbus.Function(body[1]), Data: body[2:]}

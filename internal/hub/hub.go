@@ -3,6 +3,7 @@ package hub
 
 import (
 	"bytes"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -10,10 +11,8 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-type subscriber struct {
-	match   modbus.Matcher
-	deliver func([]byte, error)
-}
+// Undecided is the position of a subscriber that gets no frames until [Hub.Admit].
+const Undecided = math.MaxUint64
 
 // A Hub is a list of subscribers. The zero value is empty and ready for use.
 type Hub struct {
@@ -23,12 +22,27 @@ type Hub struct {
 
 // Add adds a subscriber, until remove is called.
 func (h *Hub) Add(match modbus.Matcher, deliver func([]byte, error)) (remove func()) {
+	return h.AddFrom(0, match, deliver)
+}
+
+// AddFrom is Add for a stream of bytes, of which the subscriber gets only those
+// from the given position on.
+func (h *Hub) AddFrom(position uint64, match modbus.Matcher, deliver func([]byte, error)) (remove func()) {
 	s := &subscriber{match: match, deliver: deliver}
+	s.from.Store(position)
 	h.change(func(list []*subscriber) []*subscriber { return append(list, s) })
 	return func() {
+		s.stopped.Store(true)
 		h.change(func(list []*subscriber) []*subscriber {
 			return slices.DeleteFunc(list, func(other *subscriber) bool { return other == s })
 		})
+	}
+}
+
+// Admit gives a position to the subscribers whose own is Undecided.
+func (h *Hub) Admit(position uint64) {
+	for _, s := range h.all() {
+		s.from.CompareAndSwap(Undecided, position)
 	}
 }
 
@@ -66,11 +80,12 @@ func (h *Hub) Match(b []byte) int {
 	return verdict
 }
 
-// Deliver gives a whole frame to each subscriber that recognises it.
-func (h *Hub) Deliver(frame []byte) {
+// Deliver gives a whole frame, which starts at the given position, to each
+// subscriber that recognises it.
+func (h *Hub) Deliver(frame []byte, start uint64) {
 	for _, s := range h.all() {
-		if s.match != nil && s.match(frame) == len(frame) {
-			s.deliver(bytes.Clone(frame), nil)
+		if s.match != nil && s.from.Load() <= start && s.match(frame) == len(frame) {
+			s.send(bytes.Clone(frame), nil)
 		}
 	}
 }
@@ -81,10 +96,13 @@ func (h *Hub) WantsUnclaimed() bool {
 }
 
 // DeliverUnclaimed gives bytes that nobody recognised to those with no matcher.
-func (h *Hub) DeliverUnclaimed(b []byte) {
+func (h *Hub) DeliverUnclaimed(b []byte) { h.DeliverRun(b, uint64(len(b))) }
+
+// DeliverRun is DeliverUnclaimed for bytes that end at the given position.
+func (h *Hub) DeliverRun(b []byte, end uint64) {
 	for _, s := range h.all() {
-		if s.match == nil {
-			s.deliver(bytes.Clone(b), nil)
+		if from := s.from.Load(); s.match == nil && from < end {
+			s.send(bytes.Clone(b[len(b)-int(min(uint64(len(b)), end-from)):]), nil)
 		}
 	}
 }
@@ -94,15 +112,15 @@ func (h *Hub) Publish(packet []byte) {
 	switch {
 	case len(packet) == 0:
 	case h.Match(packet) == len(packet):
-		h.Deliver(packet)
+		h.Deliver(packet, 0)
 	default:
 		h.DeliverUnclaimed(packet)
 	}
 }
 
-// Fail gives err to every subscriber.
+// Fail gives err to every subscriber. After modbus.ErrClosed they get nothing more.
 func (h *Hub) Fail(err error) {
 	for _, s := range h.all() {
-		s.deliver(nil, err)
+		s.send(nil, err)
 	}
 }

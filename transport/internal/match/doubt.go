@@ -5,43 +5,43 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
-// A Doubt is that a request's reply would look like one that another call is
-// still owed.
+// A Doubt is that a reply which another call is still owed could pass for a
+// request's own. Its times say when the last such reply expires, and are zero if
+// there is none.
 type Doubt struct {
-	Until time.Time
+	Reply   time.Time // for one that would pass for its value or confirmation
+	Refusal time.Time // for one that, as an exception, would pass for its refusal
 
-	// Elsewhere says that another device owes it, which no probe can change.
+	// Elsewhere says that another device owes a Reply, which no probe can change.
 	Elsewhere bool
 }
 
-// Doubt reports whether req is in doubt.
-func (m *Matcher) Doubt(req modbus.Request, call Call, now time.Time) (doubt Doubt, ok bool) {
-	m.owed.expire(now)
-	if len(m.owed) == 0 || m.ByID() || req.Broadcast {
-		return doubt, false
+// Doubt returns what stands in the way of a.
+func (m *Matcher) Doubt(a *Attempt) (doubt Doubt) {
+	if len(m.owed) == 0 || m.ByID() || a.Request.Broadcast {
+		return doubt
 	}
-	next := m.newDebt(Attempt{Request: req}, 0, 0)
+	next := m.newDebt(a, 0)
 	for _, d := range m.owed {
-		if d.shape != next.shape || d.call == call && !d.probe || d.standsFor(&next) {
+		if d.loose() != next.loose() || d.call == a.Call && !d.probe {
 			continue
 		}
-		ok, doubt.Elsewhere = true, doubt.Elsewhere || d.device != next.device
-		if d.expires.After(doubt.Until) {
-			doubt.Until = d.expires
+		if d.expires.After(doubt.Refusal) {
+			doubt.Refusal = d.expires
+		}
+		if !d.alike(next.shape) || d.standsFor(&next) {
+			continue
+		}
+		if doubt.Elsewhere = doubt.Elsewhere || d.device != next.device; d.expires.After(doubt.Reply) {
+			doubt.Reply = d.expires
 		}
 	}
-	return doubt, ok
-}
-
-// IgnoresProbes reports whether req's device has been silent since a probe went
-// to it. It is probably dead, and another probe would only add a timeout.
-func (m *Matcher) IgnoresProbes(req modbus.Request) bool {
-	to := deviceOf(req)
-	return slices.ContainsFunc(m.owed, func(d debt) bool { return d.device == to && d.probe && !d.outlived })
+	return doubt
 }
 
 // maxProbeBytes keeps a probe that has to be longer than its read inside a
@@ -50,49 +50,54 @@ const maxProbeBytes = 26
 
 // HasAddress reports whether req's data starts with the address of a register
 // or bit.
-func HasAddress(req modbus.Request) bool {
-	const maskWrite, readWrite = 0x16, 0x17
-	return len(req.Data) >= 4 && (pdu.Limit(req.Function) > 0 || req.Function == maskWrite || req.Function == readWrite)
+func HasAddress(req *modbus.Request) bool {
+	fn := req.Function
+	return len(req.Data) >= 4 && (pdu.Limit(fn) > 0 || fn == pdu.FuncMaskWrite || fn == pdu.FuncReadWrite)
 }
 
-// Probe returns a read at req's address whose reply looks like neither req's
-// nor any that is owed. It fails for a function that has no address.
-func (m *Matcher) Probe(req modbus.Request) (modbus.Request, bool) {
-	if !HasAddress(req) {
-		return req, false
+// otherTable pairs each read with the one for the other table of its kind.
+var otherTable = map[modbus.Function]modbus.Function{
+	modbus.FuncReadCoils:            modbus.FuncReadDiscreteInputs,
+	modbus.FuncReadDiscreteInputs:   modbus.FuncReadCoils,
+	modbus.FuncReadHoldingRegisters: modbus.FuncReadInputRegisters,
+	modbus.FuncReadInputRegisters:   modbus.FuncReadHoldingRegisters,
+}
+
+// Probe returns a read at a's address, or at 0 if it has none, whose reply looks
+// like nothing else: not a's, nor one that is owed, nor a subscriber's frame.
+func (m *Matcher) Probe(a *Attempt) (probe modbus.Request, ok bool) {
+	probe, own := a.Request, m.newDebt(a, 0).shape
+	var addr uint16
+	if HasAddress(&probe) {
+		addr = binary.BigEndian.Uint16(probe.Data)
 	}
-	addr, size := binary.BigEndian.Uint16(req.Data), 0 // size is in bytes of the reply
-	probe := req
+	fn, size := modbus.FuncReadHoldingRegisters, 0 // size is in bytes of the reply
 	switch {
-	case req.Function.IsRead():
-		size = int(m.shapeOf(req).head[0])
-	case pdu.OnBits(req.Function):
-		probe.Function = modbus.FuncReadCoils
-	default:
-		probe.Function = modbus.FuncReadHoldingRegisters
+	case own.fn.IsRead():
+		fn, size = own.fn, int(own.head[0])
+	case pdu.OnBits(own.fn):
+		fn = modbus.FuncReadCoils
 	}
-	for _, n := range probeCounts(probe.Function, size) {
-		probe.Data = pdu.ReadData(min(addr, -n), n) // -n is the last address that n items fit
-		s := m.shapeOf(probe)
-		if !slices.ContainsFunc(m.owed, func(d debt) bool { return d.shape == s }) {
-			return probe, true
-		}
-	}
-	return req, false
-}
-
-// probeCounts returns the quantities whose reply is not size bytes, shortest
-// first: a shorter read stays inside what the device is known to have.
-func probeCounts(fn modbus.Function, size int) []uint16 {
-	var counts []uint16
 	step := uint16(1)
 	if pdu.OnBits(fn) {
 		step = 8
 	}
-	for n := uint16(1); pdu.ByteCount(fn, n) <= max(size, maxProbeBytes); n += step {
-		if pdu.ByteCount(fn, n) != size {
-			counts = append(counts, n)
+	for _, probe.Function = range []modbus.Function{fn, otherTable[fn]} {
+		// Shortest first: a shorter read stays inside what the device is known to have.
+		for n := uint16(1); pdu.ByteCount(fn, n) <= max(size, maxProbeBytes); n += step {
+			probe.Data = pdu.ReadData(min(addr, -n), n) // -n is the last address that n items fit
+			if s := m.shapeOf(&probe); !s.alike(own) && m.unmistakable(s, probe.Unit) {
+				return probe, true
+			}
 		}
 	}
-	return counts
+	return probe, false
+}
+
+func (m *Matcher) unmistakable(read shape, unit uint8) bool {
+	if slices.ContainsFunc(m.owed, func(d debt) bool { return d.alike(read) }) {
+		return false
+	}
+	data := append([]byte{read.head[0]}, make([]byte, read.head[0])...)
+	return m.Subscribers.Match(frame.RTU.Append(nil, frame.Message{Unit: unit, Function: read.fn, Data: data})) == 0
 }

@@ -2,6 +2,7 @@ package match
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -16,19 +17,49 @@ const (
 	EchoOff
 )
 
+// maxLoneCopies is how many writes in a row may bring nothing but what passes for
+// their echo, before the line is suspected of having lost it.
+const maxLoneCopies = 3
+
 type echoWatch struct {
-	state  Echo   // as configured, or as learnt
-	seen   bool   // the line has echoed, and has not yet shown that it has stopped
-	sent   []byte // the latest bytes sent
-	prefix int    // how many of them are ahead of the frame
-	from   uint64 // where in the stream they were sent
-	id     uint16 // their request's, or 0 if they are raw
-	due    bool   // their echo has not been seen
+	latest
+	state      Echo // as configured, or as learnt
+	seen       bool // the line has echoed, and has not yet shown that it has stopped
+	loneCopies int
+
+	// Probes that were sent to explain a copy, with no byte since the first.
+	unechoed   int
+	unechoedAt uint64
 }
 
-func (m *Matcher) expectEcho(sent []byte, prefix int, id uint16, possible bool) {
-	m.echo.id = id
-	m.echo.sent, m.echo.prefix, m.echo.from, m.echo.due = sent, prefix, m.position(), possible
+// latest is what was sent last.
+type latest struct {
+	sent     []byte
+	prefix   int    // how many bytes of sent are ahead of the frame
+	from     uint64 // where in the stream they were sent
+	id       uint16 // their request's, or 0 if they are raw
+	due      bool   // their echo has not been seen
+	mirrored bool   // the reply may be a copy of the frame
+	noise    int    // bytes since then that are no frame
+}
+
+func (m *Matcher) expectEcho(sent []byte, a *Attempt, id uint16) {
+	e, fn := &m.echo, a.Request.Function
+	if e.mirrored && e.state == EchoOn && !e.due && m.owed.withID(e.id) >= 0 {
+		if e.loneCopies++; e.loneCopies >= maxLoneCopies {
+			m.learn(EchoOff)
+		}
+	}
+	if a.Probe && m.EchoInQuestion() {
+		if e.unechoedAt != m.Position() {
+			e.unechoedAt, e.unechoed = m.Position(), 0
+		}
+		e.unechoed++
+	}
+	e.latest = latest{
+		sent: sent, prefix: len(a.Request.Prefix), from: m.Position(), id: id, due: m.Echo != EchoOff,
+		mirrored: !a.Request.Broadcast && !fn.IsRead() && fn != modbus.FuncWriteCoils && fn != modbus.FuncWriteRegisters,
+	}
 }
 
 // keepEchoDue leaves the latest request's missing echo with its debt, ahead of
@@ -39,7 +70,6 @@ func (m *Matcher) keepEchoDue() {
 			m.owed[i].echo = bytes.Clone(m.echo.sent)
 		}
 	}
-	m.echo.due = false
 }
 
 // lookForEcho tries b as the echo of each request that may still have one.
@@ -47,9 +77,9 @@ func (m *Matcher) lookForEcho(b []byte, at uint64, reply sighting) (sighting, bo
 	if m.Echo == EchoOff {
 		return sighting{}, false
 	}
-	for i := range m.owed {
+	for i := 0; i < len(m.owed); i++ { // weighing can settle debts
 		if d := &m.owed[i]; d.echo != nil && at >= d.from {
-			if echo, ok := m.weighEcho(b, at, reply, m.restOf(d.echo, len(d.device.prefix), b, at > d.from)); ok {
+			if echo, ok := m.weighEcho(b, at, reply, m.restOf(d.echo, len(d.device.Prefix), b, at > d.from)); ok {
 				echo.echoOf = i
 				return echo, true
 			}
@@ -59,7 +89,11 @@ func (m *Matcher) lookForEcho(b []byte, at uint64, reply sighting) (sighting, bo
 	if !e.due || at < e.from {
 		return sighting{}, false
 	}
-	echo, ok := m.weighEcho(b, at, reply, m.restOf(e.sent, e.prefix, b, at > e.from))
+	sent := m.restOf(e.sent, e.prefix, b, at > e.from)
+	if e.mirrored && len(sent) == len(e.sent)-e.prefix && !reply.owed && e.state != EchoOn {
+		return sighting{}, false // it may be a confirmation that came after its time
+	}
+	echo, ok := m.weighEcho(b, at, reply, sent)
 	echo.echoOf = len(m.owed)
 	return echo, ok
 }
@@ -94,27 +128,33 @@ func (m *Matcher) weighEcho(b []byte, at uint64, reply sighting, sent []byte) (s
 	switch {
 	case !reply.owed || e.state == EchoOn:
 		return echo, true
-	case e.state == EchoOff, reply.size == 0:
+	case reply.size == 0:
+		// A read of any count could grow for long, but not from its own request.
+		return echo, echo.size > 0 && m.wait.fn.IsRead() && m.wait.headLen == 0
+	case e.state == EchoOff, m.TrustCopies && !e.seen && !reply.msg.Function.IsRead():
 		return sighting{}, false
-	case !m.Serial && !e.seen && !reply.msg.Function.IsRead():
+	case !reply.msg.Function.IsRead() && m.probesUnechoed(at):
+		m.learn(EchoOff) // echoes come in order, and the probes' have not
 		return sighting{}, false
 	}
 	echo.doubtful = true
-	if i := m.owed.oldestFitting(reply.msg, at); i >= 0 && m.answersCall(i, reply.msg, at) {
-		m.wait.status = Held
-		m.wait.reply = modbus.Response{Function: reply.msg.Function, Data: bytes.Clone(reply.msg.Data)}
+	if i, _ := m.owed.fitting(reply.msg, at); i >= 0 && m.answers(m.wait, i, reply.msg, at) {
+		m.wait.status, m.wait.reply = Held, responseOf(reply.msg)
 	}
 	return echo, true
 }
 
 func (m *Matcher) takeEcho(s sighting) {
 	m.owed[:min(s.echoOf+1, len(m.owed))].expectNoEcho() // echoes come in order
-	latest := s.echoOf == len(m.owed)
-	if latest {
-		m.echo.due = false
+	of := s.echoOf
+	if of == len(m.owed) {
+		m.echo.due, of = false, m.owed.withID(m.echo.id)
+		m.wait.clues.echoed = m.wait.clues.echoed || !s.doubtful
 	}
-	if !s.doubtful {
-		m.wait.echoed = m.wait.echoed || latest
+	switch {
+	case s.doubtful && of >= 0:
+		m.owed[of].copied = true
+	case !s.doubtful && m.echo.state != EchoOn:
 		m.learn(EchoOn)
 	}
 }
@@ -125,47 +165,77 @@ func (l ledger) expectNoEcho() {
 	}
 }
 
-// learnFromReply draws its conclusion from a reply to the latest request.
-func (m *Matcher) learnFromReply(reply []byte) {
-	switch {
-	case !m.echo.due && m.wait.status == Held:
+// learnFromReply draws its conclusion from a reply that has paid a debt. With
+// sole, it could have paid no other.
+func (m *Matcher) learnFromReply(paid *debt, sole bool, reply []byte) {
+	e := &m.echo
+	if paid.copied && sole {
 		m.learn(EchoOn) // a second answer, so the first was none
-	case m.echo.due && m.wait.noise == 0 && !startAlike(reply, m.echo.sent):
+	}
+	if paid.id != e.id {
+		return
+	}
+	if damagedEcho := 2*e.noise >= len(e.sent); e.due && !damagedEcho && !startAlike(reply, e.sent) {
 		m.learn(EchoOff)
 	}
-	m.echo.due = false // an echo never follows its reply
+	e.due, e.loneCopies = false, 0 // an echo never follows its reply
 	m.owed.expectNoEcho()
 }
 
 func (m *Matcher) learn(state Echo) {
-	switch e := &m.echo; {
+	e := &m.echo
+	switch {
 	case m.Echo != EchoUnknown:
 	case state == EchoOff && e.state == EchoOn:
-		e.state = EchoUnknown // one echo may just have been lost
-	default:
-		e.state, e.seen = state, state == EchoOn
+		e.state, e.loneCopies = EchoUnknown, 0 // one echo may just have been lost
+	case state != e.state:
+		e.state, e.seen, e.unechoed = state, state == EchoOn, 0
+		m.explainCopies()
 	}
 }
 
-// ForgetEcho drops what was learnt, for a line that may have another adapter now.
-func (m *Matcher) ForgetEcho() { m.echo.state, m.echo.seen, m.echo.due = m.Echo, false, false }
-
-// Release follows the probe that was sent to settle a Held reply of call, once
-// that probe is over. It reports whether the line has shown that it does not
-// echo, so that the reply was the device's. On a serial port total silence
-// shows it too: an echo would have come at once, device or no device.
-func (m *Matcher) Release(call Call) bool {
-	if m.Serial && m.echo.due && m.position() == m.echo.from {
-		m.learn(EchoOff)
-	}
-	if m.echo.state != EchoOff {
-		return false
-	}
-	for i, d := range m.owed {
-		if d.call == call && !d.probe {
-			m.owed.remove(i)
-			break
+// explainCopies takes the copies that have come for what they have proved to be.
+func (m *Matcher) explainCopies() {
+	for i := m.owed.firstCopied(); i >= 0; i = m.owed.firstCopied() {
+		if m.owed[i].copied = false; m.echo.state == EchoOff {
+			m.owed.settleThrough(i)
 		}
 	}
-	return true
 }
+
+func (l ledger) firstCopied() int { return slices.IndexFunc(l, func(d debt) bool { return d.copied }) }
+
+// KnownEcho returns what is known of the line's echo.
+func (m *Matcher) KnownEcho() Echo { return m.echo.state }
+
+// ForgetEcho drops what was learnt, for a line that may have another adapter now.
+func (m *Matcher) ForgetEcho() {
+	m.echo.state, m.echo.due = m.Echo, false
+	for i := range m.owed {
+		m.owed[i].copied = false
+	}
+}
+
+// EchoInQuestion reports whether a copy of a request has come that a probe could
+// explain.
+func (m *Matcher) EchoInQuestion() bool { return m.owed.firstCopied() >= 0 }
+
+// ProbesNeeded returns how many probes must bring no byte to show that the line
+// does not echo.
+func (m *Matcher) ProbesNeeded() int {
+	if m.Lossy {
+		return 2
+	}
+	return 1
+}
+
+// Unechoed reports whether enough probes have been sent to explain a copy, and
+// not a byte has come since. An echo would have, device or no device.
+func (m *Matcher) Unechoed() bool { return m.probesUnechoed(m.Position()) }
+
+func (m *Matcher) probesUnechoed(until uint64) bool {
+	return m.echo.unechoed >= m.ProbesNeeded() && m.echo.unechoedAt == until
+}
+
+// RuleOutEcho says that Unechoed has held for as long as any echo can take.
+func (m *Matcher) RuleOutEcho() { m.learn(EchoOff) }

@@ -14,7 +14,7 @@ import (
 func (m *Matcher) mayBeOwed(body []byte, at uint64) bool {
 	for i := range m.owed {
 		d := &m.owed[i]
-		if at >= d.from && body[0] == d.unit && (len(body) == 1 || d.begins(modbus.Function(body[1]), body[2:])) {
+		if at >= d.from && d.names(body[0]) && (len(body) == 1 || d.begins(modbus.Function(body[1]), body[2:])) {
 			return true
 		}
 	}
@@ -37,12 +37,13 @@ func partial(owed bool) sighting {
 }
 
 func (m *Matcher) whole(size int, msg frame.Message, at uint64) sighting {
-	return sighting{size: size, msg: msg, owed: m.owed.oldestFitting(m.creditTo(msg), at) >= 0}
+	oldest, _ := m.owed.fitting(msg, at)
+	return sighting{size: size, msg: msg, owed: oldest >= 0}
 }
 
 // lookRTU finds a frame by its unit, function, length and CRC. Silence means
 // nothing where the length is known: USB adapters and radios deliver in pieces.
-func (m *Matcher) lookRTU(b []byte, at uint64, how mood) sighting {
+func (m *Matcher) lookRTU(b []byte, at uint64, how scanMode) sighting {
 	owed := m.mayBeOwed(b, at)
 	if len(b) < 2 {
 		return partial(owed)
@@ -60,7 +61,7 @@ func (m *Matcher) lookRTU(b []byte, at uint64, how mood) sighting {
 	if msg, ok := frame.RTU.Decode(b[:size]); ok {
 		return m.whole(size, msg, at)
 	}
-	if w := &m.wait; b[0] == w.unit && modbus.Function(b[1])&^modbus.ExceptionBit == w.fn {
+	if w := m.wait; w.names(b[0]) && modbus.Function(b[1])&^modbus.ExceptionBit == w.fn {
 		return sighting{corrupt: size}
 	}
 	return sighting{}
@@ -68,7 +69,7 @@ func (m *Matcher) lookRTU(b []byte, at uint64, how mood) sighting {
 
 // lookUnknownLength has only silence and the CRC to go by. It takes the longest
 // sound frame, since one whose CRC ends in 00 is also sound without that byte.
-func (m *Matcher) lookUnknownLength(b []byte, at uint64, how mood) sighting {
+func (m *Matcher) lookUnknownLength(b []byte, at uint64, how scanMode) sighting {
 	if (how == patient || how == tidy) && len(b) < frame.MaxRTU {
 		return partial(true)
 	}
@@ -86,7 +87,7 @@ func (m *Matcher) lookUnknownLength(b []byte, at uint64, how mood) sighting {
 // lookASCII finds a colon, hex digits and CR LF. Anything else, a new colon
 // too, ends the candidate.
 func (m *Matcher) lookASCII(b []byte, at uint64) sighting {
-	if b[0] != ':' {
+	if !frame.StartsASCII(b[0]) {
 		return sighting{}
 	}
 	end := 1
@@ -108,7 +109,8 @@ func (m *Matcher) lookASCII(b []byte, at uint64) sighting {
 }
 
 // lookTCP finds a frame by its header. Where the function gives a length, the
-// header's may be larger: some devices repeat the request's.
+// header's may be larger: some devices repeat the request's. Others leave an
+// exception's code out of it.
 func (m *Matcher) lookTCP(b []byte, at uint64) sighting {
 	const protocol, length, unit, function, data = 2, 5, 6, 7, 8 // offsets; the length's high byte is always 0
 	for _, zero := range b[min(protocol, len(b)):min(length, len(b))] {
@@ -125,7 +127,7 @@ func (m *Matcher) lookTCP(b []byte, at uint64) sighting {
 	msg := frame.Message{ID: binary.BigEndian.Uint16(b), Unit: b[unit], Function: modbus.Function(b[function])}
 	owed := m.owed.withID(msg.ID) >= 0
 	if m.AnyID {
-		owed = m.mayBeOwed(append([]byte{m.creditTo(msg).Unit}, b[function:]...), at)
+		owed = m.mayBeOwed(b[unit:], at)
 	}
 	declared, n := int(b[length])-2, frame.ReplyLen(msg.Function, b[data:])
 	switch {
@@ -133,7 +135,7 @@ func (m *Matcher) lookTCP(b []byte, at uint64) sighting {
 		return sighting{blocker: partOfReply, owed: owed}
 	case !owed && n != declared:
 		return sighting{} // a stranger must be flawless, or a heartbeat could pass for one
-	case n < 0 || n > declared:
+	case n < 0 || n > declared && !msg.Function.IsException():
 		n = declared
 	}
 	if len(b) < data+n {

@@ -35,8 +35,9 @@ func FuzzMatcher(f *testing.F) {
 		subscribers := new(hub.Hub)
 		subscribers.Add(matchMarker, func([]byte, error) {})
 		m := New(Config{
-			Framing: framing, Serial: variant&1 != 0, AnyID: variant&2 != 0, Echo: Echo(variant / 4 % 3),
+			Framing: framing, TrustCopies: variant&1 != 0, AnyID: variant&2 != 0, Echo: Echo(variant / 4 % 3),
 			Ignore: [][]byte{[]byte("ping")}, Subscribers: subscribers,
+			Heard: func(Answer) {},
 			Report: func(fate Fate, b []byte) {
 				if reported = append(reported, b...); fate == Reply {
 					replyFrame = bytes.Clone(b)
@@ -45,34 +46,34 @@ func FuzzMatcher(f *testing.F) {
 		})
 
 		var now time.Time
-		m.Begin(Attempt{Request: req, Call: 1, Expires: now.Add(time.Hour)}, now)
+		_, w := m.Begin(&Attempt{Request: req, Call: 1, Expires: now.Add(time.Hour)})
 		for rest := line; len(rest) > 0; {
 			n := min(len(rest), int(piece-1)+1)
-			m.Feed(rest[:n], now)
+			m.Feed(rest[:n])
 			if rest = rest[n:]; piece%2 == 1 && m.Patience() > 0 {
-				m.Silence(now)
+				m.Silence()
 			}
 			if len(m.buf) > 2*frame.MaxASCII {
 				t.Fatalf("%d bytes are held", len(m.buf))
 			}
 		}
-		m.Timeout()
-		_, _ = m.Failure(), m.Clues()
+		m.Timeout(true)
+		_, _ = m.Failure(w), m.Clues(w)
 		m.Cut()
 
 		if !bytes.Equal(reported, line) {
 			t.Fatalf("the fates cover [% X]", reported)
 		}
-		if m.Status() != Answered {
+		if w.Status() != Answered {
 			return
 		}
-		reply := m.Reply()
+		reply := w.Reply()
 		want := framing.Append(nil, frame.Message{Unit: req.Unit, Function: reply.Function, Data: reply.Data})
 		switch framing {
 		case frame.TCP:
-			want, replyFrame = want[6:], replyFrame[6:] // the header may overstate the length
+			want, replyFrame = want[6:], replyFrame[6:] // the header may misstate the length
 		case frame.ASCII:
-			replyFrame = bytes.ToUpper(replyFrame)
+			replyFrame = append([]byte(":"), bytes.ToUpper(replyFrame[1:])...)
 		}
 		if reply.Function&^modbus.ExceptionBit != req.Function || !bytes.Equal(want, replyFrame) {
 			t.Fatalf("the reply is %+v, but its frame is [% X]", reply, replyFrame)

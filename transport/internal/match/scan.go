@@ -41,26 +41,26 @@ const (
 	partOfStranger // kept in case it completes, but too often a false start to wait for
 )
 
-// A mood is how much a scan is still prepared to wait for.
-type mood uint8
+// A scanMode is how much a scan is still prepared to wait for.
+type scanMode uint8
 
 const (
-	patient   mood = iota
-	outOfTime      // takes the awaited reply even from inside a blocker
-	tidy           // gives up on strangers
-	quiet          // and takes silence for the end of a reply of unknown length
-	longQuiet      // and gives up on events
+	patient   scanMode = iota
+	outOfTime          // takes the awaited reply even from inside a blocker
+	tidy               // gives up on strangers
+	quiet              // and takes silence for the end of a reply of unknown length
+	longQuiet          // and gives up on events
 )
 
 // scan gives a fate to all that it can, and leaves the rest in the buffer.
-func (m *Matcher) scan(how mood) {
-	keep := -1 // the first stranger
+func (m *Matcher) scan(how scanMode) {
+	stranger := -1 // the first
 	for i := 0; i < len(m.buf); i++ {
 		s := m.look(i, how)
 		if s.blocker == partOfReply || s.blocker == partOfEvent && how != longQuiet {
 			behind, found := m.answerBehind(i, how)
 			if !found {
-				m.stopAt(i, keep, s.blocker)
+				m.stopAt(i, stranger, s.blocker)
 				return
 			}
 			i, s = behind, m.look(behind, how)
@@ -72,17 +72,17 @@ func (m *Matcher) scan(how mood) {
 			}
 			m.discard(i)
 			m.take(s)
-			i, keep = -1, -1
-		case s.blocker != unblocked && keep < 0 && how < tidy:
-			keep = i
+			i, stranger = -1, -1
+		case s.blocker != unblocked && stranger < 0 && how < tidy:
+			stranger = i
 		}
 	}
-	m.stopAt(len(m.buf), keep, unblocked)
+	m.stopAt(len(m.buf), stranger, unblocked)
 }
 
-func (m *Matcher) stopAt(i, keep int, by blocker) {
-	if keep >= 0 {
-		i = m.startOfCorrupt(keep)
+func (m *Matcher) stopAt(i, stranger int, by blocker) {
+	if stranger >= 0 {
+		i = m.startOfCorrupt(stranger)
 	}
 	m.discard(i)
 	m.blocker = by
@@ -91,9 +91,9 @@ func (m *Matcher) stopAt(i, keep int, by blocker) {
 // startOfCorrupt moves offset i out of a corrupt reply, which a trace should
 // show in one piece.
 func (m *Matcher) startOfCorrupt(i int) int {
-	w, at := &m.wait, m.base+uint64(i)
-	if m.base <= w.corruptAt && w.corruptAt < at && at < w.corruptAt+uint64(len(w.corrupt)) {
-		return int(w.corruptAt - m.base)
+	c, at := &m.wait.clues, m.base+uint64(i)
+	if m.base <= c.corruptAt && c.corruptAt < at && at < c.corruptAt+uint64(len(c.corrupt)) {
+		return int(c.corruptAt - m.base)
 	}
 	return i
 }
@@ -101,8 +101,8 @@ func (m *Matcher) startOfCorrupt(i int) int {
 // answerBehind looks past the blocker at i for the awaited reply or its echo.
 // It may when time is up, or when the blocker is older than the request: a
 // frame that was cut short must not swallow the next.
-func (m *Matcher) answerBehind(i int, how mood) (offset int, found bool) {
-	w := &m.wait
+func (m *Matcher) answerBehind(i int, how scanMode) (offset int, found bool) {
+	w := m.wait
 	if !w.open || how != outOfTime && m.base+uint64(i) >= w.from {
 		return 0, false
 	}
@@ -112,7 +112,7 @@ func (m *Matcher) answerBehind(i int, how mood) (offset int, found bool) {
 			continue
 		}
 		switch s := m.look(j, how); {
-		case s.size > 0 && (s.kind == echoKind || s.owed && w.fits(m.creditTo(s.msg), at)):
+		case s.size > 0 && (s.kind == echoKind || s.owed && w.fits(s.msg, at)):
 			return j, true
 		case s.blocker == partOfReply && how != outOfTime:
 			return 0, false
@@ -123,7 +123,7 @@ func (m *Matcher) answerBehind(i int, how mood) (offset int, found bool) {
 
 // look says what starts at offset i. An echo or a reply that is owed goes
 // before the same bytes read as anything else.
-func (m *Matcher) look(i int, how mood) sighting {
+func (m *Matcher) look(i int, how scanMode) sighting {
 	b, at := m.buf[i:], m.base+uint64(i)
 	var s sighting
 	switch m.Framing {
@@ -143,8 +143,8 @@ func (m *Matcher) look(i int, how mood) sighting {
 	if other, ok := m.lookForUnasked(b); ok {
 		return other
 	}
-	if w := &m.wait; s.corrupt > 0 && w.open && at >= w.from && (w.corrupt == nil || at > w.corruptAt) {
-		w.corrupt, w.corruptAt = bytes.Clone(b[:s.corrupt]), at
+	if w, c := m.wait, &m.wait.clues; s.corrupt > 0 && w.open && at >= w.from && (c.corrupt == nil || at > c.corruptAt) {
+		c.corrupt, c.corruptAt = bytes.Clone(b[:s.corrupt]), at
 	}
 	return s
 }
@@ -172,6 +172,7 @@ func (m *Matcher) take(s sighting) {
 	raw, fate := m.buf[:s.size], Ignored
 	switch s.kind {
 	case messageKind:
+		m.history.frames = true
 		if fate = m.offerAsRTU(s); fate != Event {
 			fate = m.settle(s.msg, raw, m.base)
 		}
@@ -180,7 +181,7 @@ func (m *Matcher) take(s sighting) {
 		m.takeEcho(s)
 	case eventKind:
 		fate = Event
-		m.Subscribers.Deliver(raw)
+		m.Subscribers.Deliver(raw, m.base)
 	}
 	if fate == Stray {
 		m.keepUnclaimed(raw)
@@ -197,7 +198,7 @@ func (m *Matcher) offerAsRTU(s sighting) Fate {
 	if m.Subscribers.Match(rtu) != len(rtu) {
 		return Stray
 	}
-	m.Subscribers.Deliver(rtu)
+	m.Subscribers.Deliver(rtu, m.base)
 	return Event
 }
 
@@ -206,12 +207,15 @@ func (m *Matcher) discard(n int) {
 	if n == 0 {
 		return
 	}
-	w, fate := &m.wait, Noise
-	if w.corrupt != nil && w.corruptAt >= m.base && w.corruptAt < m.base+uint64(n) {
+	w, c, fate, end := m.wait, &m.wait.clues, Noise, m.base+uint64(n)
+	if c.corrupt != nil && m.base <= c.corruptAt && c.corruptAt < end {
 		fate = Corrupt
 	}
-	if w.open && m.base+uint64(n) > w.from {
-		w.noise += n
+	if w.open && end > w.from {
+		c.noteNoise(m.buf[:n])
+	}
+	if end > m.echo.from {
+		m.echo.noise += n
 	}
 	m.keepUnclaimed(m.buf[:n])
 	m.consume(n, fate)

@@ -23,8 +23,6 @@ func (m *Matcher) Patience() time.Duration {
 		return 0
 	case m.blocker == partOfReply && m.wait.open && m.wait.headLen == 0 && m.Framing == frame.RTU:
 		return shortSilence
-	case m.blocker == partOfReply && len(m.owed) > 0 && m.Subscribers.Len() > 0:
-		return longSilence // events may be stuck behind it until its debt expires
 	case !m.Subscribers.WantsUnclaimed():
 		return 0
 	case m.blocker == partOfEvent:
@@ -36,8 +34,7 @@ func (m *Matcher) Patience() time.Duration {
 }
 
 // Silence says that the line has been silent for as long as Patience asked.
-func (m *Matcher) Silence(now time.Time) {
-	m.expire(now)
+func (m *Matcher) Silence() {
 	if m.blocker == partOfEvent {
 		m.scan(longQuiet)
 	} else {
@@ -48,11 +45,13 @@ func (m *Matcher) Silence(now time.Time) {
 	}
 }
 
+// keepUnclaimed collects b, which starts the buffer.
 func (m *Matcher) keepUnclaimed(b []byte) {
 	if !m.Subscribers.WantsUnclaimed() {
 		m.unclaimed = nil
 		return
 	}
+	m.unclaimedEnd = m.base + uint64(len(b))
 	if m.unclaimed = append(m.unclaimed, b...); len(m.unclaimed) >= frame.MaxRTU {
 		m.flushUnclaimed()
 	}
@@ -60,7 +59,7 @@ func (m *Matcher) keepUnclaimed(b []byte) {
 
 func (m *Matcher) flushUnclaimed() {
 	if len(m.unclaimed) > 0 {
-		m.Subscribers.DeliverUnclaimed(m.unclaimed)
+		m.Subscribers.DeliverRun(m.unclaimed, m.unclaimedEnd)
 		m.unclaimed = m.unclaimed[:0]
 	}
 }

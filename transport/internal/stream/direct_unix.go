@@ -70,3 +70,9 @@ func (d *direct) Poll(p []byte) (int, error) {
 	}
 	return d.n, nil
 }
+
+// IsDirect reports whether s is a bare descriptor, whose Poll is a system call.
+func IsDirect(s Stream) bool {
+	_, ok := s.(*direct)
+	return ok
+}

@@ -1,0 +1,160 @@
+package match
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/frame"
+)
+
+// maxShown is the most bytes that an error shows: the longest frame, whole.
+const maxShown = frame.MaxASCII
+
+// clues are what came in place of one reply.
+type clues struct {
+	misfit, ambiguous, stranger *frame.Message
+
+	corrupt    []byte // the latest frame that failed its checksum
+	corruptAt  uint64
+	noise      []byte
+	noiseCount int
+	droppedIDs []uint16
+	echoed     bool
+}
+
+func keep(msg frame.Message) *frame.Message {
+	msg.Data = bytes.Clone(msg.Data)
+	return &msg
+}
+
+func (c *clues) noteID(id uint16) {
+	const enough = 4
+	if len(c.droppedIDs) < enough && !slices.Contains(c.droppedIDs, id) {
+		c.droppedIDs = append(c.droppedIDs, id)
+	}
+}
+
+func (c *clues) noteNoise(b []byte) {
+	c.noiseCount += len(b)
+	c.noise = appendUpTo(c.noise, b, maxShown)
+}
+
+func appendUpTo(to, b []byte, limit int) []byte { return append(to, b[:min(len(b), limit-len(to))]...) }
+
+// history is what the line has shown over time, so that no clue blames what has
+// been seen to work.
+type history struct {
+	opening   []byte // the present connection's first bytes
+	frames    bool   // a sound frame has come
+	idsCopied int
+	answered  [256]bool // by unit
+	cameLate  [256]bool // the unit's latest reply came after its timeout
+}
+
+func (h *history) noteBytes(b []byte) {
+	const enough = 64
+	h.opening = appendUpTo(h.opening, b, enough)
+}
+
+func (h *history) noteReply(unit uint8, late bool) { h.answered[unit], h.cameLate[unit] = true, late }
+
+// telnet reports whether the connection opened by negotiating a Telnet option.
+func (h *history) telnet() bool {
+	const iac, will, dont = 0xFF, 0xFB, 0xFE
+	return len(h.opening) >= 3 && h.opening[0] == iac && will <= h.opening[1] && h.opening[1] <= dont
+}
+
+// Failure returns modbus.ErrBadReply if what came in w amounts to one, or else nil.
+func (m *Matcher) Failure(w *Wait) error {
+	switch c := &w.clues; {
+	case c.misfit != nil:
+		return errs.BadReplyf("got %s, which does not fit the request%s", describe(c.misfit), m.anyUnitHint(w, c.misfit))
+	case c.corrupt != nil && m.Framing == frame.ASCII:
+		return errs.BadReplyf("wrong LRC in %q", c.corrupt)
+	case c.corrupt != nil:
+		return errs.BadReplyf("wrong CRC in [% X]", c.corrupt)
+	}
+	return nil
+}
+
+// Clues says what came in place of w's reply, and the likely cure. It is empty if
+// nothing came. w must be the present wait.
+func (m *Matcher) Clues(w *Wait) (found []string) {
+	c, h := &w.clues, &m.history
+	add := func(when bool, format string, args ...any) {
+		if when {
+			found = append(found, fmt.Sprintf(format, args...))
+		}
+	}
+	add(c.ambiguous != nil, "dropped %s, which may answer an earlier request", describe(c.ambiguous))
+	add(h.cameLate[w.device.Unit], "the unit's last reply came late, after its timeout: raise timeout")
+	h.cameLate[w.device.Unit] = false // the unit may be dead by the next time
+	add(c.stranger != nil, "got %s%s", describe(c.stranger), m.anyUnitHint(w, c.stranger))
+
+	const noCoincidence = 2
+	add(len(c.droppedIDs) > 0, "awaited transaction id %d and dropped %v%s", w.id, c.droppedIDs,
+		hint(h.idsCopied < noCoincidence, ": set anyid=on if this device never copies it"))
+
+	add(w.status == Held, "what came may be the adapter's echo: set echo=on or echo=off")
+	add(w.status != Held && c.echoed, "the request was echoed, by the adapter and not the device")
+
+	noise, count := c.noise, c.noiseCount
+	if m.blocker == partOfReply && count == 0 {
+		add(true, "a frame stopped after %s", show(m.buf))
+	} else if since := int(min(m.Position()-w.from, uint64(len(m.buf)))); since > 0 {
+		noise, count = appendUpTo(noise, m.buf[len(m.buf)-since:], maxShown), count+since
+	}
+	switch {
+	case h.telnet():
+		add(true, "the connection opened with %s, as a Telnet server's does: put the gateway in raw mode", show(h.opening))
+	case count > 0:
+		add(true, "%d bytes came that are no frame: %s%s", count, show(noise), hint(count > len(noise), " and more"))
+	case !h.frames && len(found) == 0:
+		add(len(h.opening) > 0, "the connection opened with %s, which is no frame", show(h.opening))
+	}
+	return found
+}
+
+// Unproven reports whether nothing has yet shown the framing to be right, nor
+// explains why no frame has come.
+func (m *Matcher) Unproven() bool { return !m.history.frames && !m.history.telnet() && !m.echo.seen }
+
+// anyUnitHint names the cure if msg is the awaited reply in all but its unit. A
+// unit that has answered as itself needs none, unless this write has moved it.
+func (m *Matcher) anyUnitHint(w *Wait, msg *frame.Message) string {
+	if msg == nil || w.names(msg.Unit) || !w.begins(msg.Function, msg.Data) {
+		return ""
+	}
+	moved := int(w.headLen) == len(w.head) && !msg.Function.IsException()
+	return hint(moved || !m.history.answered[w.device.Unit] || m.ByID(),
+		fmt.Sprintf(": set anyunit=on if the device answers as unit %d", msg.Unit))
+}
+
+func hint(applies bool, text string) string {
+	if applies {
+		return text
+	}
+	return ""
+}
+
+func describe(msg *frame.Message) string {
+	if msg == nil {
+		return ""
+	}
+	return fmt.Sprintf("unit %d, function 0x%02X, data [% X]", msg.Unit, uint8(msg.Function), msg.Data)
+}
+
+// show returns b as quoted text if it is text, and in hex if not.
+func show(b []byte) string {
+	unreadable := func(r rune) bool { return !unicode.IsPrint(r) && !strings.ContainsRune("\r\n\t", r) }
+	if utf8.Valid(b) && !bytes.ContainsFunc(b, unreadable) {
+		return strconv.Quote(string(b))
+	}
+	return fmt.Sprintf("[% X]", b)
+}
