@@ -44,8 +44,8 @@ func (l *interlock) keepOff(ctx context.Context) error {
 		if err == nil {
 			return nil
 		}
-		// That nothing was sent is not true of the call once a write has left.
-		if failure == nil || !errors.Is(err, modbus.ErrNotSent) {
+		// An earlier try says more than one that never left, or that was cut short.
+		if failure == nil || errors.Is(failure, modbus.ErrNotSent) || !errors.Is(err, modbus.ErrNotSent) && ctx.Err() == nil {
 			failure = err
 		}
 		if errors.Is(err, modbus.ErrClosed) || errors.Is(err, modbus.ErrInvalid) {

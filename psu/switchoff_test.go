@@ -97,6 +97,14 @@ func TestSwitchOffSeesATripEndUnderIt(t *testing.T) {
 }
 
 func TestSwitchOffFailsInBoundedTime(t *testing.T) {
+	silent := func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+		select {
+		case <-time.After(3 * time.Second):
+			return modbustest.LoseRequest()(ctx, req, device)
+		case <-ctx.Done():
+			return modbus.Response{}, ctx.Err()
+		}
+	}
 	isRead := func(req modbus.Request) bool { return req.Function.IsRead() }
 	for _, c := range []struct {
 		fault modbustest.Fault
@@ -106,6 +114,7 @@ func TestSwitchOffFailsInBoundedTime(t *testing.T) {
 	}{
 		{hang, nil, modbus.ErrOutcomeUnknown, "output_on"},
 		{modbustest.LoseRequest(), nil, modbus.ErrOutcomeUnknown, "no reply"},
+		{silent, nil, modbus.ErrTimeout, "no reply"},
 		{modbustest.LoseRequest(), isRead, modbus.ErrTimeout, "already applied: output_on"},
 		{ignored, writeTo(0x12), psu.ErrNotHeld, "the output is still on"},
 	} {
