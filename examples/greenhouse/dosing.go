@@ -25,9 +25,8 @@ const (
 	pumpCurrent units.Amps  = 0.5
 
 	doseTime = 400 * time.Millisecond
-	runDown  = 200 * time.Millisecond // the most that the valve waits for the pump to stop
-	maxDoses = 10                     // in one run, whatever the probe says
-	mixTime  = time.Minute            // until the probe sees all of a dose
+	maxDoses = 10          // in one run, whatever the probe says
+	mixTime  = time.Minute // until the probe sees all of a dose
 
 	// The devices keep these two by themselves, if the link or this program
 	// dies. The pump must then bear a closed valve for the rest of its minute.
@@ -131,23 +130,17 @@ func (g greenhouse) dose(ctx context.Context) error {
 	return g.switchOff(ctx)
 }
 
-// switchOff works after Ctrl-C too. Both calls are urgent, and so go ahead of
-// whatever else waits for their links. A supply that is slow to answer does not
-// keep the valve open.
+// switchOff works after Ctrl-C too. Its calls are urgent, and so go ahead of
+// whatever else waits for their links. The pump gets one write before the valve
+// closes, and is made sure of afterwards, so a dead supply keeps no valve open.
 func (g greenhouse) switchOff(ctx context.Context) error {
-	pump := make(chan error, 1)
-	go func() { pump <- g.supply.SwitchOff(ctx) }()
-	select {
-	case err := <-pump:
-		return errors.Join(err, g.closeValve(ctx))
-	case <-time.After(runDown):
-		return errors.Join(g.closeValve(ctx), <-pump)
-	}
+	ctx = context.WithoutCancel(ctx)
+	_ = g.supply.SetOutput(ctx, false) // SwitchOff has the verdict
+	return errors.Join(g.closeValve(ctx), g.supply.SwitchOff(ctx))
 }
 
 // closeValve insists, because a link never repeats a write by itself.
 func (g greenhouse) closeValve(ctx context.Context) error {
-	ctx = context.WithoutCancel(ctx)
 	for tries := 1; ; tries++ {
 		err := g.relays.SetRelay(ctx, valveRelay, false)
 		if err == nil || tries == 3 {
