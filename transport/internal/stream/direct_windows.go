@@ -72,3 +72,9 @@ func (d *direct) Poll(p []byte) (int, error) {
 	}
 	return int(d.n), nil
 }
+
+// IsDirect reports whether s is a bare socket, whose Poll is a system call.
+func IsDirect(s Stream) bool {
+	_, ok := s.(*direct)
+	return ok
+}
