@@ -5,9 +5,10 @@ import (
 	"fmt"
 )
 
+const funcEncapsulated Function = 0x2B
+
 const (
-	funcEncapsulated Function = 0x2B
-	typeDeviceID              = 0x0E
+	typeDeviceID = 0x0E // of what funcEncapsulated carries
 
 	// A device's objects come in three sets, each of which includes the last.
 	basicObjects    = 1

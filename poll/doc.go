@@ -18,7 +18,8 @@
 //
 //   - Silence is [modbus.ErrTimeout], [context.DeadlineExceeded] or
 //     [modbus.ExceptionGatewayNoReply].
-//   - A request that was not sent leaves the back-off as it is.
+//   - A request that was not sent leaves the back-off as it is, unless it has waited
+//     out the timeout of another on its way, such as one to a dead remote radio.
 //   - A value, or any other error, ends it.
 //
 // When three points that had been answering fall silent, and no point gets a value

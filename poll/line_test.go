@@ -108,25 +108,31 @@ func TestTwoDeadUnitsOf14TakeLittleOfTheBus(t *testing.T) {
 }
 
 func TestWiredProbesKeepTheirReadingsBesideADeadRemote(t *testing.T) {
-	for _, wake := range []time.Duration{500 * time.Millisecond, 2 * sec, 4 * sec} {
+	for _, tt := range []struct {
+		wake       time.Duration
+		everWorked bool
+	}{{2 * sec, true}, {2 * sec, false}, {4 * sec, true}, {4 * sec, false}} {
 		synctest.Test(t, func(t *testing.T) {
 			const length = 30 * time.Minute
-			l, sleepy := newLine(t, 4), sim.E90DTULowPower(wake, 100*time.Millisecond, sec)
+			l, sleepy := newLine(t, 4), sim.E90DTULowPower(tt.wake, 100*time.Millisecond, sec)
 			host, remote := sim.NewE90DTU(1, sleepy), sim.NewE90DTU(2, sleepy, sim.E90DTUInMode(sim.E90DTURemote))
 			l.bus.Attach(host)
 			sim.NewBus(remote, sim.NewECTDS10(5))
 			sim.NewAir(host, remote)
-			path, err := e90dtu.New(l.link, 1).PathTo(t.Context(), 2)
-			expect.OK(t, err)
+			probe := ectds10.New(e90dtu.New(l.link, 1).Path(2, e90dtu.WithWakeUpMargin(sec)), 5)
+			if tt.everWorked {
+				_, err := probe.Read(t.Context())
+				expect.OK(t, err)
+			}
 			remote.PowerOff()
-			tank := poll.Add(l.poller, "tank", period, ectds10.New(path, 5).Read)
+			tank := poll.Add(l.poller, "tank", period, probe.Read)
 			runFor(t, l.poller, length)
 			least := 1.0
 			for _, point := range l.points {
 				s := point.Stats()
 				least = min(least, float64(s.Reads-s.Failures)/float64(length/period))
 			}
-			t.Logf("waking in %v, the remote left each probe %.0f %% of its readings", wake, 100*least)
+			t.Logf("%+v: the remote left each probe %.0f %% of its readings", tt, 100*least)
 			if least < 0.8 || tank.Stats().Backoff != time.Minute {
 				t.Errorf("want 80 %%; the tank has %+v", tank.Stats())
 			}
@@ -142,7 +148,7 @@ func TestValuesAreBackSoonAfterAnOutage(t *testing.T) {
 				l.probes[0].PowerOff()
 				l.probes[1].PowerOff()
 				start(t, l.poller)
-				time.Sleep(2*time.Minute + length%7*sec/10)
+				time.Sleep(2*time.Minute + length/50) // so that they begin at different phases
 				outage(l, true)
 				time.Sleep(length)
 				outage(l, false)

@@ -82,6 +82,8 @@ func TestSchedule(t *testing.T) {
 		"an exception ends it": {unit{errs: []error{timeout, timeout, modbus.ExceptionIllegalAddress}}, 5 * sec, nil, []float64{0, 10, 30, 35}},
 		"not sent": {unit{errs: []error{errUnsent, errUnsent, timeout, errUnsent, errUnsent, timeout}}, 5 * sec, nil,
 			[]float64{0, 5, 10, 20, 30, 40, 60, 65}},
+		"not sent, after waiting in vain": {unit{errs: []error{errors.Join(errUnsent, timeout), errors.Join(errUnsent, timeout)}, takes: []time.Duration{0, 2 * sec}},
+			5 * sec, nil, []float64{0, 5, 17, 25}},
 		"a deadline": {unit{takes: []time.Duration{time.Hour}}, 5 * sec, []poll.Option{poll.WithTimeout(2 * sec)}, []float64{0, 12, 20}},
 		"a shorter back-off": {unit{errs: []error{timeout, timeout, timeout}}, 5 * sec, []poll.Option{poll.WithMaxBackoff(15 * sec)},
 			[]float64{0, 10, 25, 40, 45}},
@@ -171,7 +173,8 @@ func TestBadPointsAreNeverRead(t *testing.T) {
 		for want, point := range bad {
 			expect.Error(t, point.Latest().Err, modbus.ErrInvalid, want)
 			var last error
-			for _, last = range point.Samples(t.Context()) {
+			for _, err := range point.Samples(t.Context()) {
+				last = err
 			}
 			expect.Error(t, last, modbus.ErrInvalid, want)
 		}

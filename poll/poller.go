@@ -93,7 +93,7 @@ func (p *Poller) read(ctx context.Context, t *task) {
 	if err != nil && hasEnded(ctx, ended) {
 		return
 	}
-	result := classify(err)
+	result := classify(err, ended.Sub(began))
 	t.stats.count(result, ended.Sub(began))
 	p.outage.note(t, result)
 	t.adjustBackoff(result, p.outage.underWay())

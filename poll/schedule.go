@@ -39,7 +39,7 @@ func (t *task) advance(began, ended time.Time) {
 	}
 	// A read that began late, after the process has stalled, gets no other on its heels.
 	earliest := max(t.due.Sub(t.slot)+t.period, began.Sub(t.slot)+t.period/2, ended.Sub(t.slot))
-	t.slot = t.slot.Add(((earliest-1)/t.period + 1) * t.period)
+	t.slot = t.slot.Add((earliest - 1).Truncate(t.period)).Add(t.period) // rounds up
 	t.stats.Skipped += uint64(t.slot.Sub(t.due)/t.period - 1)
 	t.due = t.slot
 }
@@ -54,11 +54,14 @@ const (
 	notSent
 )
 
-func classify(err error) result {
+func classify(err error, took time.Duration) result {
+	// A radio path reads its remote before its first request. If it has waited for
+	// that in vain, the request is not sent, but the line was held all the same.
+	waitedInVain := errors.Is(err, modbus.ErrTimeout) && took >= time.Millisecond
 	switch {
 	case err == nil:
 		return gotValue
-	case errors.Is(err, modbus.ErrNotSent): // first: its cause may be a deadline
+	case errors.Is(err, modbus.ErrNotSent) && !waitedInVain: // first: its cause may be a deadline
 		return notSent
 	case errors.Is(err, modbus.ErrTimeout), errors.Is(err, context.DeadlineExceeded), errors.Is(err, modbus.ExceptionGatewayNoReply):
 		return silence
