@@ -291,3 +291,28 @@ func TestE90DTUOptionsPanicOnBadValues(t *testing.T) {
 		}()
 	}
 }
+
+func TestE90DTUOpenQuestions(t *testing.T) {
+	e90dtuRun(t, "reads what it runs on", nil, e90dtuWith(E90DTUReadsRunning()), func(r e90dtuRig) {
+		r.want(r.write(2, 0x0B77, 2), nil)
+		r.holds(2, 0x0B77, 0)
+		r.remote.PowerCycle()
+		r.holds(2, 0x0B77, 2)
+	})
+	e90dtuRun(t, "ignores holes", nil, e90dtuWith(E90DTUSilentHoles()), func(r e90dtuRig) {
+		r.want(r.read(2, 0x0B6F, 3), modbus.ErrTimeout)
+		r.holds(2, 0x0B74, 2, 23)
+	})
+}
+
+func TestAirLosesChosenPackets(t *testing.T) {
+	e90dtuRun(t, "the reply", nil, nil, func(r e90dtuRig) {
+		packets := 0
+		r.air.SetLoss(func() bool {
+			packets++
+			return packets == 2
+		})
+		r.want(r.write(2, 0x0B77, 2), modbus.ErrTimeout)
+		r.holds(2, 0x0B77, 2)
+	})
+}
