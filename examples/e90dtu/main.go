@@ -1,10 +1,11 @@
-// E90dtu checks a pair of radios: it reads both, reads a conductivity probe
-// behind the remote, and listens for alarms. It changes no setting.
+// E90dtu checks a site: it reads the host radio, each remote and a conductivity
+// probe behind each, and listens for alarms. It changes no setting.
 //
-// With no flags it runs on simulators, whose remote sleeps and has a low battery:
+// With no flags it runs on simulators, with two remotes that sleep. The first has
+// a low battery:
 //
 //	go run ./examples/e90dtu
-//	go run ./examples/e90dtu -link rtu:///dev/ttyUSB0 -unit 1 -remote 2 -probe 5 -listen 10m
+//	go run ./examples/e90dtu -link rtu:///dev/ttyUSB0 -unit 1 -remote 2,3 -probe 5 -listen 10m
 package main
 
 import (
@@ -16,6 +17,7 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/modbuskit/modbuskit/e90dtu"
@@ -36,17 +38,18 @@ func main() {
 
 // A site says where the devices are.
 type site struct {
-	host, remote, probe uint8
-	listen              time.Duration
+	host, probe uint8
+	remotes     []uint8
+	listen      time.Duration
 }
 
 func run(ctx context.Context, args []string, out io.Writer) error {
-	s := site{host: 1, remote: 2, probe: 5}
+	s := site{host: 1, probe: 5}
 	flags := flag.NewFlagSet("e90dtu", flag.ContinueOnError)
 	url := flags.String("link", "", "the host radio's link `URL` (default: simulators)")
 	flags.Func("unit", "the host radio's Modbus `address` (default 1)", unitFlag(&s.host, 1))
-	flags.Func("remote", "the remote radio's Modbus `address` (default 2)", unitFlag(&s.remote, 1))
-	flags.Func("probe", "the Modbus `address` of an ECTDS10 behind the remote, or 0 for none (default 5)", unitFlag(&s.probe, 0))
+	flags.Func("remote", "the remote radios' Modbus `addresses`, with commas (default 2,3, or 2 with -link)", unitsFlag(&s.remotes))
+	flags.Func("probe", "the Modbus `address` of an ECTDS10 behind each remote, or 0 for none (default 5)", unitFlag(&s.probe, 0))
 	flags.DurationVar(&s.listen, "listen", 10*time.Second, "how long to wait for an alarm")
 	switch err := flags.Parse(args); {
 	case errors.Is(err, flag.ErrHelp):
@@ -57,6 +60,11 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 		return fmt.Errorf("%q is not a flag: see -help", flags.Arg(0))
 	}
 
+	if s.remotes == nil {
+		if s.remotes = []uint8{2}; *url == "" {
+			s.remotes = []uint8{2, 3}
+		}
+	}
 	if *url == "" {
 		simulated, stop, err := simulate(s)
 		if err != nil {
@@ -80,26 +88,12 @@ func (s site) check(ctx context.Context, host *e90dtu.Device, out io.Writer) err
 	}
 	fmt.Fprintf(out, "host: %v, %v\n", tuning.Channel.Frequency(), tuning)
 
-	path, err := host.PathTo(ctx, s.remote)
-	if err != nil {
-		return err
+	var failures []error // one dead remote says nothing of the others
+	for _, unit := range s.remotes {
+		failures = append(failures, s.checkRemote(ctx, host, unit, out))
 	}
-	battery, err := path.Remote().ReadBatteryVoltage(ctx)
-	if err != nil {
+	if err := errors.Join(failures...); err != nil {
 		return err
-	}
-	rssi, err := host.ReadRSSI(ctx)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintf(out, "remote: battery at %v, heard at %v\n", battery, rssi)
-
-	if s.probe != 0 {
-		ec, err := ectds10.New(path, s.probe).ReadConductivity(ctx)
-		if err != nil {
-			return err
-		}
-		fmt.Fprintln(out, "probe:", ec)
 	}
 
 	ctx, cancel := context.WithTimeout(ctx, s.listen)
@@ -116,6 +110,40 @@ func (s site) check(ctx context.Context, host *e90dtu.Device, out io.Writer) err
 	}
 	fmt.Fprintln(out, "no alarm")
 	return nil
+}
+
+func (s site) checkRemote(ctx context.Context, host *e90dtu.Device, unit uint8, out io.Writer) error {
+	path := host.Path(unit)
+	battery, err := path.Remote().ReadBatteryVoltage(ctx)
+	if err != nil {
+		return err
+	}
+	rssi, err := host.ReadRSSI(ctx)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "remote %d: battery at %v, heard at %v\n", unit, battery, rssi)
+	if s.probe == 0 {
+		return nil
+	}
+	ec, err := ectds10.New(path, s.probe).ReadConductivity(ctx)
+	if err == nil {
+		fmt.Fprintln(out, "  probe:", ec)
+	}
+	return err
+}
+
+func unitsFlag(units *[]uint8) func(string) error {
+	return func(text string) error {
+		for item := range strings.SplitSeq(text, ",") {
+			var unit uint8
+			if err := unitFlag(&unit, 1)(item); err != nil {
+				return err
+			}
+			*units = append(*units, unit)
+		}
+		return nil
+	}
 }
 
 func unitFlag(unit *uint8, lowest int) func(string) error {

@@ -7,9 +7,11 @@ import (
 )
 
 func TestOnTheSimulators(t *testing.T) {
-	const want = `host: 433.125 MHz, channel 23, airspeed 62.5kbps, network 0, LoRa address 0, packet length 240, WOR period 500ms, low power on
-remote: battery at 3.4 V, heard at -70 dBm
-probe: 1413 µS/cm
+	const want = `host: 433.125 MHz, channel 23, airspeed 62.5kbps, network 0, LoRa address 65535, packet length 240, WOR period 500ms, low power on
+remote 2: battery at 3.4 V, heard at -70 dBm
+  probe: 1413 µS/cm
+remote 3: battery at 3.9 V, heard at -70 dBm
+  probe: 1613 µS/cm
 alarm from unit 2: battery at 3.4 V
 `
 	var out strings.Builder

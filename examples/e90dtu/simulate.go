@@ -4,24 +4,35 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/units"
 )
 
 // simulate serves the site on loopback, and returns the host radio's URL.
 func simulate(s site) (url string, stop func(), err error) {
 	airspeed, lowPower := sim.E90DTUAirspeed(62500), sim.E90DTULowPower(500*time.Millisecond, 0, time.Second)
-	host := sim.NewE90DTU(s.host, airspeed, lowPower)
-	remote := sim.NewE90DTU(s.remote, airspeed, lowPower, sim.E90DTUInMode(sim.E90DTURemote),
-		sim.E90DTURegisters(0x1B60, 1), sim.E90DTURegisters(0x1B64, 1)) // one alarm for each low measurement
-	sim.NewAir(host, remote)
-	far := sim.NewBus(remote)
-	if s.probe != 0 {
-		probe := sim.NewECTDS10(s.probe)
-		probe.SetConductivity(1413)
-		far.Attach(probe)
+	// In fixed-point mode at FFFFH, the host can tell remotes apart by their LoRa address.
+	host := sim.NewE90DTU(s.host, airspeed, lowPower, sim.E90DTURegisters(0x0B6F, 0xFFFF), sim.E90DTURegisters(0x0B78, 1))
+	radios := []*sim.E90DTU{host}
+	for i, unit := range s.remotes {
+		remote := sim.NewE90DTU(unit, airspeed, lowPower, sim.E90DTUInMode(sim.E90DTURemote), sim.E90DTURegisters(0x0B6F, uint16(unit)),
+			sim.E90DTURegisters(0x1B60, 1), sim.E90DTURegisters(0x1B64, 1)) // one alarm for each low measurement
+		far := sim.NewBus(remote)
+		if s.probe != 0 {
+			probe := sim.NewECTDS10(s.probe)
+			probe.SetConductivity(units.MicrosiemensPerCm(1413 + 200*i))
+			far.Attach(probe)
+		}
+		radios = append(radios, remote)
+	}
+	sim.NewAir(radios...)
+	powerOff := func() {
+		for _, radio := range radios {
+			radio.PowerOff()
+		}
 	}
 	server, err := sim.Serve("rtu+tcp://127.0.0.1:0", sim.NewBus(host))
 	if err != nil {
-		remote.PowerOff()
+		powerOff()
 		return "", nil, err
 	}
 
@@ -29,7 +40,7 @@ func simulate(s site) (url string, stop func(), err error) {
 	done := make(chan struct{})
 	go func() {
 		for {
-			remote.SetBattery(3.4)
+			radios[1].SetBattery(3.4)
 			select {
 			case <-time.After(250 * time.Millisecond):
 			case <-done:
@@ -39,7 +50,7 @@ func simulate(s site) (url string, stop func(), err error) {
 	}()
 	return server.URL(), func() {
 		close(done)
-		remote.PowerOff()
+		powerOff()
 		server.Close()
 	}, nil
 }
