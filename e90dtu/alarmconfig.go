@@ -80,6 +80,9 @@ const (
 )
 
 func decodeThreshold(code uint16) (units.Volts, error) {
+	if code == erased {
+		return 0, errs.BadReplyf("code %d is not one of the known 0 to 15", code)
+	}
 	return (units.Volts(code) + thresholdOffset) / thresholdStepsPerVolt, nil
 }
 

@@ -33,6 +33,18 @@ func ChannelAt(f units.Megahertz) (Channel, error) {
 	return c, nil
 }
 
+// channelCodec shows a channel beyond the known ones, unless it is erased memory.
+func channelCodec() regmap.Codec[Channel] {
+	codec := regmap.Int(0, maxChannel)
+	codec.Decode = func(regs []uint16) (Channel, error) {
+		if regs[0] == erased {
+			return 0, errs.BadReplyf("channel %d is outside 0 to %d", regs[0], maxChannel)
+		}
+		return Channel(regs[0]), nil
+	}
+	return codec
+}
+
 // Frequency returns the channel's frequency.
 func (c Channel) Frequency() units.Megahertz { return firstFrequency + units.Megahertz(c) }
 

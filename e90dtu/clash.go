@@ -17,24 +17,35 @@ const (
 	// One is not enough, since the other device's reply can be lost.
 	clashReads = 3
 
-	// clashLife ends a clash on a unit that is only written to.
+	// clashLife is how long writes are refused, for a unit that is never read.
 	clashLife = 10 * time.Minute
 )
 
-// A tenant is what is known of a unit, as reached through one remote.
-type tenant struct {
-	answered  bool
-	doubts    int // reads that it still takes to end a clash
-	clashedAt time.Time
+// A place is a unit and all that hear the requests to it.
+type place struct {
+	unit    uint8
+	address uint16 // of the target, or BroadcastAddress without one
 }
 
-func (t tenant) clashes() bool { return t.doubts > 0 && time.Since(t.clashedAt) < clashLife }
+func placeOf(unit uint8, t *Target) place {
+	if t == nil {
+		return place{unit, BroadcastAddress}
+	}
+	return place{unit, t.Address}
+}
+
+// A clash is the second replies that have come from one place.
+type clash struct {
+	count  int
+	latest time.Time
+	doubts int // reads that it still takes to end it
+}
 
 // askDevice sends a request to a device, and sees to it that the reply is from the
 // one behind p's remote, as far as that can be known.
 func (p *Path) askDevice(ctx context.Context, s PathSettings, req modbus.Request, send func() (modbus.Response, error)) (modbus.Response, error) {
 	// Two paths must not both be the first to ask.
-	if turn := locked(p.site, func() *queue.Queue { return p.firstTurn(req.Unit, s.Target) }); turn != nil && !modbus.IsUrgent(ctx) {
+	if turn := locked(p.site, func() *queue.Queue { return p.firstTurn(req.Unit) }); turn != nil && !modbus.IsUrgent(ctx) {
 		if err := turn.Take(ctx); err != nil {
 			return modbus.Response{}, errs.NotSent(err)
 		}
@@ -44,24 +55,24 @@ func (p *Path) askDevice(ctx context.Context, s PathSettings, req modbus.Request
 		return modbus.Response{}, err
 	}
 
+	clashes := locked(p.site, func() int { return p.site.clashes[placeOf(req.Unit, s.Target)].count })
 	second, stop := p.listen(ctx, s, req)
-	timeout := s.route(req).Timeout
 	start := time.Now()
 	resp, err := send()
 	if !wasAnswered(resp, err) {
 		stop()
 		return resp, err
 	}
-	left := timeout - time.Since(start)
-	wait := locked(p.site, func() time.Duration { return p.patience(req.Unit, s, left) })
-	time.AfterFunc(max(left, wait, s.travel(shortExchange)), stop) // one that comes after the wait fails the next request
+	took := time.Since(start)
+	wait := locked(p.site, func() time.Duration { return p.patience(req, s, took) })
+	time.AfterFunc(max(s.route(req).Timeout-took, wait, s.travel(shortExchange)), stop) // one that comes after the wait fails the next request
 	if !modbus.IsUrgent(ctx) {
 		if deadline, ok := ctx.Deadline(); ok {
 			wait = min(wait, time.Until(deadline)/2)
 		}
 		_ = driver.Sleep(second, wait)
 	}
-	if err := locked(p.site, func() error { return p.admit(req, s.Target, start) }); err != nil {
+	if err := locked(p.site, func() error { return p.admit(req, s.Target, clashes) }); err != nil {
 		return modbus.Response{}, errs.AfterSending(req.Function, err)
 	}
 	return resp, nil
@@ -82,8 +93,8 @@ func (p *Path) listen(ctx context.Context, s PathSettings, req modbus.Request) (
 		}
 		p.site.do(func() {
 			if len(p.settings().polledAt(req.Unit).fitting(b)) == 0 {
-				t := p.far.tenants[req.Unit]
-				p.far.tenants[req.Unit] = tenant{answered: t.answered, doubts: clashReads, clashedAt: time.Now()}
+				at := placeOf(req.Unit, s.Target)
+				p.site.clashes[at] = clash{count: p.site.clashes[at].count + 1, latest: time.Now(), doubts: clashReads}
 				wake()
 			}
 		})
@@ -103,27 +114,23 @@ func (p *Path) listen(ctx context.Context, s PathSettings, req modbus.Request) (
 // rivals returns the other remotes that get what is sent to t, and through which
 // unit has answered.
 func (p *Path) rivals(unit uint8, t *Target) []*remote {
-	return slices.DeleteFunc(p.site.others(p.far), func(r *remote) bool { return !r.tenants[unit].answered || !r.hears(t) })
-}
-
-// shared reports whether another known remote may get what is sent to t.
-func (p *Path) shared(t *Target) bool {
-	return slices.ContainsFunc(p.site.others(p.far), func(r *remote) bool { return r.surveyed && r.mayHear(t) })
+	return slices.DeleteFunc(p.site.others(p.far), func(r *remote) bool { return !r.tenants[unit] || !r.hears(t) })
 }
 
 // firstTurn returns the queue for unit, if it may yet turn out to be another remote's.
-func (p *Path) firstTurn(unit uint8, t *Target) *queue.Queue {
-	if !p.lazy || p.far.tenants[unit].answered || !p.shared(t) {
+func (p *Path) firstTurn(unit uint8) *queue.Queue {
+	if !p.lazy || p.far.tenants[unit] {
 		return nil
 	}
-	if p.site.unitsTurns[unit] == nil {
-		p.site.unitsTurns[unit] = new(queue.Queue)
+	if p.site.firstTurns[unit] == nil {
+		p.site.firstTurns[unit] = new(queue.Queue)
 	}
-	return p.site.unitsTurns[unit]
+	return p.site.firstTurns[unit]
 }
 
 func (p *Path) checkTenant(ctx context.Context, req modbus.Request, t *Target) error {
-	if p.far.tenants[req.Unit].clashes() && !req.Function.IsRead() && !req.ReadOnly && !modbus.IsUrgent(ctx) {
+	c := p.site.clashes[placeOf(req.Unit, t)]
+	if c.doubts > 0 && time.Since(c.latest) < clashLife && !req.Function.IsRead() && !req.ReadOnly && !modbus.IsUrgent(ctx) {
 		return errs.Invalidf("%s", twoReplies(req.Unit))
 	}
 	if reason := p.refusal(req.Unit, t); reason != "" {
@@ -148,40 +155,43 @@ func (p *Path) refusal(unit uint8, t *Target) string {
 		unit, rivals[0].unit, p.unit, clashCure)
 }
 
-// patience returns how long to wait for a second reply before the first is
-// believed, where left is the rest of the request's timeout.
-func (p *Path) patience(unit uint8, s PathSettings, left time.Duration) time.Duration {
-	own, t := p.far.tenants[unit], s.Target
-	wait := s.travel(shortExchange)
-	if own.clashes() {
-		return max(wait, left)
-	}
-	var later time.Duration
-	contested := false
+// patience returns how long to wait for a second reply before the first, which took
+// so long, is believed. That is worth it only while the unit may be at two tanks.
+func (p *Path) patience(req modbus.Request, s PathSettings, took time.Duration) time.Duration {
+	t := s.Target
+	answered, clashes := p.far.tenants[req.Unit], p.site.clashes[placeOf(req.Unit, t)].doubts > 0
+	aimed := t != nil && t.Address != BroadcastAddress && p.site.host.tuning.Address == BroadcastAddress
+	doubtful := clashes || !answered && p.lazy && !aimed
+	latest := s.EarlyWakeUp
 	for _, r := range p.site.others(p.far) {
 		if r.surveyed && r.mayHear(t) {
-			later = max(later, r.earlyWakeUp()-s.EarlyWakeUp)
-			contested = contested || r.tenants[unit].answered
+			latest = max(latest, r.earlyWakeUp())
+			doubtful = doubtful || !answered || r.tenants[req.Unit]
 		}
 	}
+	if !doubtful {
+		return 0
+	}
+	wait := s.travel(shortExchange)
 	if s.LowPower {
-		wait += later
+		wait += max(latest-s.EarlyWakeUp, s.WORPeriod+latest-took)
 	}
-	aimed := t != nil && t.Address != BroadcastAddress && p.site.host.tuning.Address == BroadcastAddress
-	if contested || !own.answered && (p.shared(t) || p.lazy && !aimed) {
-		return wait
+	if clashes {
+		wait = max(wait, s.route(req).Timeout-took)
 	}
-	return 0
+	return wait
 }
 
-// admit judges a reply to a request that was sent at start, and takes note of it.
-func (p *Path) admit(req modbus.Request, t *Target, start time.Time) error {
-	own := p.far.tenants[req.Unit]
-	if own.clashes() && own.clashedAt.Before(start) && req.Function.IsRead() {
-		own.doubts--
-		p.far.tenants[req.Unit] = own
+// admit judges the reply to a request that was sent after so many second replies,
+// and takes note of it.
+func (p *Path) admit(req modbus.Request, t *Target, before int) error {
+	at := placeOf(req.Unit, t)
+	c := p.site.clashes[at]
+	if c.doubts > 0 && c.count == before && req.Function.IsRead() {
+		c.doubts--
+		p.site.clashes[at] = c
 	}
-	if own.clashes() {
+	if c.count != before || c.doubts > 0 && (req.Function.IsRead() || req.ReadOnly) {
 		return errs.BadReplyf("%s", twoReplies(req.Unit))
 	}
 	if reason := p.refusal(req.Unit, t); reason != "" {
@@ -190,6 +200,6 @@ func (p *Path) admit(req modbus.Request, t *Target, start time.Time) error {
 	for _, r := range p.rivals(req.Unit, t) {
 		delete(r.tenants, req.Unit) // it has been moved
 	}
-	p.far.tenants[req.Unit] = tenant{answered: true}
+	p.far.tenants[req.Unit] = true
 	return nil
 }

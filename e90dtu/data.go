@@ -86,8 +86,8 @@ func (d *Device) send(ctx context.Context, to *Target, payload []byte) error {
 	}
 	role, roleErr := regRole.From(image)
 	mode, modeErr := regSendMode.From(image)
-	packetLength, lengthErr := regPacketLength.From(image)
-	switch err := cmp.Or(roleErr, modeErr, lengthErr); {
+	packetLength, _ := regPacketLength.From(image) // 0 for an unknown code
+	switch err := cmp.Or(roleErr, modeErr); {
 	case err != nil:
 		return err
 	case role != RoleHost:
@@ -97,7 +97,7 @@ func (d *Device) send(ctx context.Context, to *Target, payload []byte) error {
 	case to != nil && mode != SendFixedPoint:
 		return errs.Invalidf("the send mode is %v: set send_mode to fixed-point to name a target", mode)
 	}
-	if err := checkPayload(data, len(payload), packetLength, d.Unit()); err != nil {
+	if err := checkPayload(data, len(payload), cmp.Or(packetLength, shortestPacket), d.Unit()); err != nil {
 		return err
 	}
 	return modbus.WriteRaw(ctx, d.base.Transport, data)

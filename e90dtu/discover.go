@@ -57,6 +57,17 @@ func unprepared(err error) error {
 	return errs.NotSent(err)
 }
 
+// countMiss takes note of how a caller's request has ended.
+func (p *Path) countMiss(err error) {
+	p.site.mu.Lock()
+	defer p.site.mu.Unlock()
+	if err == nil {
+		p.far.misses, p.far.recheckAt = 0, 0
+	} else if isSilence(err) || errors.Is(err, modbus.ErrTimeout) {
+		p.far.misses++
+	}
+}
+
 // takeRecheck reports whether silence has lasted long enough to read the radios
 // again. The device alone may be dead, so that happens ever more rarely. It needs
 // the site's lock.
@@ -147,20 +158,21 @@ func (p *Path) knowRemote(ctx context.Context, toRemote bool) error {
 	})
 }
 
-// knowOthers reads the entries of other remotes whose polling has been switched
-// on. It tries once for each change, since a dead remote must not hold up this one.
+// knowOthers reads what p's requests depend on of the other remotes. A dead one
+// must not stop this one, so after a failure what is known has to do.
 func (p *Path) knowOthers(ctx context.Context) {
 	for _, r := range locked(p.site, func() []*remote { return p.site.others(p.far) }) {
-		var via *Path
-		needed := func() bool {
-			via = r.via
-			return via != nil && !r.pollingKnown() && !r.pollSought
+		via := locked(p.site, func() *Path { return r.via })
+		if via == nil {
+			continue
 		}
-		_ = p.inTurn(ctx, &r.turn, needed, func() error { // the entries that are known still guard
-			err := via.readPolling(ctx, via.scout(), locked(p.site, func() regmap.Image { return maps.Clone(r.read) }))
-			p.site.do(func() { r.pollSought = true })
-			return err
+		switchedOn := func() bool { return !r.pollingKnown() && !r.pollSought }
+		_ = p.inTurn(ctx, &r.turn, switchedOn, func() error {
+			defer p.site.do(func() { r.pollSought = true })
+			return via.readPolling(ctx, via.scout(), locked(p.site, func() regmap.Image { return maps.Clone(r.read) }))
 		})
+		mayHaveLeft := func() bool { return p.seeksAddress() && len(r.addresses) > 1 && r.addresses[0] == p.target().Address }
+		_ = p.inTurn(ctx, &r.turn, mayHaveLeft, func() error { return via.locate(ctx, regmap.Image{}) })
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/modbuskit/modbuskit/ectds10"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/units"
 )
 
 // field returns a simulated link to a host radio at unit 1, and the remote at
@@ -39,6 +40,53 @@ func keepDoing(f func()) (stop func()) {
 		}
 	}()
 	return func() { close(done) }
+}
+
+// tanks returns a simulated link to a host radio in fixed-point mode at FFFFH.
+// Remotes 2 and 3 have those LoRa addresses too, and a probe at unit 5 each.
+func tanks() modbus.Transport {
+	fast := sim.E90DTUAirspeed(62500)
+	radios := []*sim.E90DTU{sim.NewE90DTU(1, fast, sim.E90DTURegisters(0x0B6F, 0xFFFF), sim.E90DTURegisters(0x0B78, 1))}
+	for unit, ec := range map[uint8]units.MicrosiemensPerCm{2: 1413, 3: 2100} {
+		remote := sim.NewE90DTU(unit, fast, sim.E90DTUInMode(sim.E90DTURemote), sim.E90DTURegisters(0x0B6F, uint16(unit)))
+		probe := sim.NewECTDS10(5)
+		probe.SetConductivity(ec)
+		sim.NewBus(remote, probe)
+		radios = append(radios, remote)
+	}
+	sim.NewAir(radios...)
+	return sim.NewBus(radios[0])
+}
+
+func ExampleDevice_Path() {
+	ctx := context.Background()
+	link := tanks()
+
+	host := e90dtu.New(link, 1)
+	north, south := host.Path(2), host.Path(3) // no I/O yet
+
+	fmt.Println(ectds10.New(north, 5).ReadConductivity(ctx)) // the probe behind remote 2
+	fmt.Println(ectds10.New(south, 5).ReadConductivity(ctx))
+	fmt.Println(south.Remote().ReadBatteryVoltage(ctx)) // remote 3 itself
+	// Output:
+	// 1413 µS/cm <nil>
+	// 2100 µS/cm <nil>
+	// 3.9 V <nil>
+}
+
+func ExampleDevice_RetuneAll() {
+	ctx := context.Background()
+	host := e90dtu.New(tanks(), 1)
+
+	err := host.RetuneAll(ctx, []uint8{2, 3}, func(t *e90dtu.Tuning) error {
+		t.Channel, t.Network = 24, 7
+		return nil
+	})
+	if err != nil {
+		log.Fatal(err) // a *RetuneError names the remotes that are astray
+	}
+	fmt.Println(host.Path(3).Remote().ReadFrequency(ctx))
+	// Output: 434.125 MHz <nil>
 }
 
 func ExampleDevice_PathTo() {

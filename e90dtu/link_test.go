@@ -141,23 +141,27 @@ func TestRetuneCutAtEveryStepOverALink(t *testing.T) {
 // linkedSite puts a link, over a pipe, between the driver and the host radio.
 func linkedSite(t *testing.T, both ...sim.E90DTUOption) *site {
 	s := newSite(t, both...)
+	s.faults = modbustest.NewFaulty(linkTo(t, s.near))
+	s.line = modbustest.NewRecorder(s.faults)
+	s.host = e90dtu.New(s.line, hostUnit)
+	return s
+}
+
+func linkTo(t *testing.T, bus *sim.Bus, opts ...transport.Option) *transport.Link {
 	near, far := net.Pipe()
-	stop, err := s.near.Notify(nil, func(data []byte, _ error) { go far.Write(data) }) //nolint:errcheck // fails only once closed
+	stop, err := bus.Notify(nil, func(data []byte, _ error) { go far.Write(data) }) //nolint:errcheck // fails only once closed
 	expect.OK(t, err)
 	go func() {
 		defer stop()
 		buf := make([]byte, 256)
 		for n, err := far.Read(buf); err == nil; n, err = far.Read(buf) {
-			_ = s.near.WriteRaw(context.Background(), buf[:n])
+			_ = bus.WriteRaw(context.Background(), buf[:n])
 		}
 	}()
-	link, err := transport.Over(near, "rtu://?echo=off")
+	link, err := transport.Over(near, "rtu://?echo=off", opts...)
 	expect.OK(t, err)
 	t.Cleanup(func() { link.Close() })
-	s.faults = modbustest.NewFaulty(link)
-	s.line = modbustest.NewRecorder(s.faults)
-	s.host = e90dtu.New(s.line, hostUnit)
-	return s
+	return link
 }
 
 func TestEventsOverALink(t *testing.T) {

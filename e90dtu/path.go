@@ -136,9 +136,12 @@ func (p *Path) unapplied() regmap.Image {
 }
 
 // RoundTrip implements [modbus.Transport].
-func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Response, err error) {
 	if err := cmp.Or(p.invalid, p.given.checkRequest(req)); err != nil {
 		return modbus.Response{}, err
+	}
+	if !req.Broadcast {
+		defer func() { p.countMiss(err) }()
 	}
 	ticket := p.far.order.Join(ctx)
 	defer ticket.Leave()
@@ -216,7 +219,7 @@ func (p *Path) askRadio(ctx context.Context, r *remote, s PathSettings, req modb
 	return resp, err
 }
 
-func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (resp modbus.Response, err error) {
+func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (modbus.Response, error) {
 	parts, err := split(req, s.PacketLength)
 	if err != nil {
 		return modbus.Response{}, err
@@ -231,13 +234,6 @@ func (p *Path) carry(ctx context.Context, s PathSettings, req modbus.Request) (r
 	if entries := s.polledAt(req.Unit); len(entries) > 0 {
 		defer p.reserve(entries.matchValues)()
 	}
-	defer p.site.do(func() {
-		if isSilence(err) {
-			p.far.misses++
-		} else if err == nil && !req.Broadcast {
-			p.far.misses, p.far.recheckAt = 0, 0
-		}
-	})
 	send := func(part modbus.Request) (modbus.Response, error) { return p.link.RoundTrip(ctx, s.route(part)) }
 	if len(parts) == 1 {
 		return send(req)

@@ -34,6 +34,7 @@ const (
 )
 
 const (
+	erased       = 0xFFFF
 	maxUnit      = 247
 	longestWait  = 65535 * time.Millisecond
 	longestCycle = 65535 * time.Minute
@@ -57,7 +58,7 @@ var (
 	regAddress      = regmap.At(0x0B6F, "tuning.address", anyWord)
 	regNetwork      = regmap.At(0x0B71, "tuning.network", regmap.Int[uint8](0, 255))
 	regAirspeed     = regmap.At(0x0B74, "tuning.airspeed", regmap.Enum(airspeeds))
-	regChannel      = regmap.At(0x0B75, "tuning.channel", regmap.Int(0, maxChannel))
+	regChannel      = regmap.At(0x0B75, "tuning.channel", channelCodec()).StandIn(-1)
 	regPower        = regmap.At(0x0B77, "power", regmap.Enum(powers))
 	regSendMode     = regmap.At(0x0B78, "send_mode", regmap.Enum(sendModes))
 	regWORPeriod    = regmap.At(0x0B79, "tuning.wor_period", regmap.OneOf(worStep, 2*worStep, 3*worStep, 4*worStep, 5*worStep, 6*worStep, 7*worStep, longestWOR))

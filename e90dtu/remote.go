@@ -47,7 +47,7 @@ type remote struct {
 	located   bool
 	left      []uint16 // addresses that it has been moved away from
 
-	tenants map[uint8]tenant
+	tenants map[uint8]bool // the units that have answered through it
 }
 
 // polling is what a remote polls.
@@ -71,7 +71,7 @@ type trip struct {
 func newRemote(s *site, unit uint8) *remote {
 	r := &remote{
 		site: s, unit: unit,
-		read: regmap.Image{}, written: regmap.Image{}, unsure: map[uint16]bool{}, tenants: map[uint8]tenant{},
+		read: regmap.Image{}, written: regmap.Image{}, unsure: map[uint16]bool{}, tenants: map[uint8]bool{},
 	}
 	r.holes.neighbours = &s.avoidHoles
 	return r

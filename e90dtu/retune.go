@@ -9,6 +9,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // Retune changes the tuning of this host and of the remote at remoteUnit, and
@@ -46,7 +47,7 @@ func (d *Device) Retune(ctx context.Context, remoteUnit uint8, edit func(*Tuning
 			return err
 		}
 		path = r.members[0].path
-		if locked(d.site, func() bool { return path.target() != nil && len(path.far.addresses) > 1 }) {
+		if locked(d.site, func() bool { return path.target() != nil && r.hostListens && !path.far.settled() }) {
 			_ = path.locate(ctx, regmap.Image{}) // it has moved, or else the path's first request finds out
 		}
 		return nil
@@ -96,9 +97,9 @@ type retune struct {
 	all     bool // it is RetuneAll
 
 	old, wanted Tuning
-	steps       []Tuning // from wanted back to old, one write apart
-	untouchable []uint16 // registers that the host holds no known value in, and the edit has left
-	hostListens bool     // it keeps the broadcast address, and the tunings have the remote's
+	steps       []Tuning           // from wanted back to old, one write apart
+	unknown     modbus.UnknownKeys // in old
+	hostListens bool               // it keeps the broadcast address, and the tunings have the remote's
 
 	patience int  // how often a step is tried
 	wrote    bool // a write has left
@@ -123,7 +124,7 @@ func (d *Device) newRetune(ctx context.Context, units []uint8, opts []PathOption
 	if err := r.members[0].path.meetHost(ctx); err != nil {
 		return nil, err
 	}
-	r.old = locked(d.site, func() Tuning { return d.site.host.tuning })
+	d.site.do(func() { r.old, r.unknown = d.site.host.tuning, d.site.host.unknown })
 	for _, m := range r.members {
 		m.at = r.old
 	}
@@ -142,12 +143,6 @@ func (r *retune) choose(edit func(*Tuning) error) (err error) {
 	r.steps = []Tuning{r.old}
 	for _, w := range writes {
 		r.steps = slices.Insert(r.steps, 0, r.steps[0].taking(w.Addr, r.wanted))
-	}
-	unknown := locked(r.host.site, func() survey { return r.host.site.host }).unknown
-	for _, w := range r.wanted.writes() {
-		if unknown.Has(w.Name) && r.old.taking(w.Addr, r.wanted) == r.old {
-			r.untouchable = append(r.untouchable, w.Addr)
-		}
 	}
 	return nil
 }

@@ -68,6 +68,7 @@ func (r *retune) settle(ctx context.Context, goal Tuning) {
 			// If another has answered since, it may have been the air that was out.
 			if m.lost && m.lostAt != r.answers && m.searches < mostSearches {
 				m.lost = false
+				r.find(ctx, m)
 			}
 			if m.lost || m.done {
 				continue
@@ -136,9 +137,11 @@ func (r *retune) write(ctx context.Context, m *member, w regmap.Write, goal Tuni
 	return err
 }
 
-// writable returns the writes for all that a retune may set of t.
+// writable returns the writes for t, without the stand-ins for what is unknown.
 func (r *retune) writable(t Tuning) []regmap.Write {
-	return slices.DeleteFunc(t.writes(), func(w regmap.Write) bool { return slices.Contains(r.untouchable, w.Addr) })
+	return slices.DeleteFunc(t.writes(), func(w regmap.Write) bool {
+		return r.unknown.Has(w.Name) && r.old.taking(w.Addr, t) == r.old
+	})
 }
 
 // restart reboots those that hold goal, until they answer on it.
@@ -192,6 +195,7 @@ func (r *retune) verify(ctx context.Context, m *member, goal Tuning) {
 		m.restarted = true
 		r.host.site.do(m.path.far.restarted)
 	}
+	r.host.site.do(m.path.far.resetTimes) // the reboot has applied all that it had stored
 	// Where an answer is no proof of a restart, a second reboot has to do.
 	m.done = m.at == goal && (m.restarted || !m.due || m.reboots > 1)
 	m.due, m.restarted = !m.done, m.restarted && m.done

@@ -33,11 +33,12 @@ type site struct {
 	retunes    int  // how often the host's tuning or send mode has changed
 
 	remotes    map[uint8]*remote
-	unitsTurns map[uint8]*queue.Queue // for the first request to a unit
+	firstTurns map[uint8]*queue.Queue // for the first request to a unit
+	clashes    map[place]clash
 }
 
 func newSite() *site {
-	return &site{image: regmap.Image{}, remotes: map[uint8]*remote{}, unitsTurns: map[uint8]*queue.Queue{}}
+	return &site{image: regmap.Image{}, remotes: map[uint8]*remote{}, firstTurns: map[uint8]*queue.Queue{}, clashes: map[place]clash{}}
 }
 
 // following returns t for the host's own requests, from which s then learns.

@@ -52,14 +52,13 @@ func (p *Path) mustLocate() bool { return p.seeksAddress() && !p.far.settled() }
 // locate has the remote answer at its own address, since the one that it reads
 // back may not be the one that it runs on. The read adds its baud rate to image.
 func (p *Path) locate(ctx context.Context, image regmap.Image) error {
-	addresses := func() []uint16 { return p.far.addresses }
-	if len(locked(p.site, addresses)) == 0 {
+	if !locked(p.site, func() bool { return holds(p.far.read, regAddress.Span()) }) {
 		if err := image.Read(ctx, p.scout().base.Client, regAddress.Span()); err != nil {
 			return p.explain(err)
 		}
 	}
 	err := errors.New("the remote has restarted meanwhile")
-	tried := locked(p.site, addresses)
+	tried := locked(p.site, func() []uint16 { return p.far.addresses })
 	for _, address := range tried {
 		there := p.remoteOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
 			s := p.patientSettings()

@@ -152,7 +152,7 @@ func retuneProposal(units []uint8, before, after e90dtu.Tuning, missed *e90dtu.R
 
 // radios returns "radio 2" or "radios 2, 3".
 func radios(units []uint8) string {
-	list := strings.ReplaceAll(strings.Trim(fmt.Sprint(units), "[]"), " ", ", ")
+	list := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", units), "[]"), " ", ", ")
 	if len(units) == 1 {
 		return "radio " + list
 	}

@@ -1,0 +1,153 @@
+package e90dtu_test
+
+import (
+	"fmt"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/modbuskit/modbuskit/e90dtu"
+	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/internal/check/expect"
+	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/modbus/modbustest"
+	"github.com/modbuskit/modbuskit/sim"
+)
+
+func TestEachPathTargetsItsOwnRemote(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFarm(t, layout{remotes: 3, aimed: true, twins: true, linked: true})
+		f.wantTanks(t, 4, 3, 2, 3)
+		expect.Value(t, e90dtu.Target{Address: 102, Channel: 23})(*f.path(t).Settings().Target, nil)
+	})
+}
+
+func TestTheTargetIsTheAddressThatTheRemoteRunsOn(t *testing.T) {
+	setAddress := func(t *testing.T, f *farm, remote uint8, address int) {
+		expect.OK(t, f.host.Path(remote).Remote().UpdateConfig(t.Context(), fromJSON(fmt.Sprintf(`{"tuning":{"address":%d}}`, address))))
+	}
+	for name, restart := range map[string]func(*testing.T, *farm, uint8){
+		"reboot":      func(t *testing.T, f *farm, n uint8) { reboot(t, f.host.Path(n)) },
+		"power cycle": func(_ *testing.T, f *farm, n uint8) { f.radios[n].PowerCycle() },
+	} {
+		t.Run("swapped by a "+name, func(t *testing.T) {
+			underEach(t, readBacks, func(t *testing.T, reading radioOptions) {
+				f := newFarm(t, layout{all: reading, aimed: true, twins: true})
+				setAddress(t, f, 2, 103)
+				setAddress(t, f, 3, 102)
+				f.wantTanks(t, 2, 3)
+				restart(t, f, 2)
+				restart(t, f, 3)
+				f.wantTanks(t, 2, 3)
+				f.trips()
+				f.wantTanks(t, 2, 3)
+				expect.Value(t, 2)(f.trips(), nil)
+			})
+		})
+	}
+	inBubble(t, "written without a confirmation", func(t *testing.T) {
+		f := newFarm(t, layout{aimed: true, twins: true})
+		f.faults.Once(modbustest.LoseReply(), modbustest.IsWrite)
+		expect.Error(t, f.host.Path(3).Remote().UpdateConfig(t.Context(), fromJSON(`{"tuning":{"address":9}}`)), modbus.ErrOutcomeUnknown, "")
+		reboot(t, f.host.Path(3))
+		f.wantTanks(t, 3)
+		f.trips()
+		f.wantTanks(t, 3)
+		expect.Value(t, 1)(f.trips(), nil)
+	})
+	inBubble(t, "stored by another process", func(t *testing.T) {
+		f := newFarm(t, layout{aimed: true, twins: true})
+		setAddress(t, f, 3, 102)
+		f.restartProgram()
+		expect.Error(t, second(f.read(t.Context(), 3)), modbus.ErrNotSent, "from unit 3 at LoRa address [102]")
+		expect.Error(t, second(f.host.PathTo(t.Context(), 3)), modbus.ErrTimeout, "reboot it, or name the address")
+		setAddress(t, f, 3, 103)
+		f.wantTanks(t, 3, 2)
+	})
+}
+
+func TestAUnitBelongsToTheRemoteThatItAnsweredThrough(t *testing.T) {
+	for name, l := range map[string]layout{
+		"transparent":       {},
+		"one address":       {all: radioOptions{loraAddress(0xFFFF)}},
+		"on a link, asleep": {all: radioOptions{asleep}, linked: true},
+	} {
+		inBubble(t, name, func(t *testing.T) {
+			f, ctx := newFarm(t, l), t.Context()
+			f.wantTanks(t, 2, 3)
+			f.trips()
+			wrong := modbus.NewClient(f.host.Path(3), f.probe(2))
+			expect.Error(t, second(wrong.ReadHoldingRegisters(ctx, 2, 1)), modbus.ErrInvalid, "unit 12 has answered through remote 2")
+			expect.Error(t, wrong.WriteRegister(modbus.Urgent(ctx), 0x20, 1), modbus.ErrInvalid, "fixed-point mode at LoRa address 65535")
+			expect.Value(t, 0)(f.trips(), nil)
+
+			moved, err := f.host.PathTo(ctx, 3)
+			expect.OK(t, err)
+			expect.OK(t, second(ectds10.New(moved, f.probe(2)).ReadConductivity(ctx)))
+			expect.OK(t, second(wrong.ReadHoldingRegisters(ctx, 2, 1)))
+			expect.Error(t, second(f.read(ctx, 2)), modbus.ErrInvalid, "through remote 3")
+		})
+	}
+}
+
+func TestOnlyOnePathIsTheFirstToAsk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFarm(t, layout{})
+		var calls sync.WaitGroup
+		for _, n := range f.units() {
+			calls.Go(func() { _ = modbus.NewClient(f.host.Path(n), f.probe(2)).WriteRegister(t.Context(), 0x20, 1) })
+		}
+		calls.Wait()
+		expect.Value(t, 1)(len(f.line.Writes()), nil)
+	})
+}
+
+func TestTwoRepliesAreAClash(t *testing.T) {
+	for _, linked := range []bool{false, true} {
+		inBubble(t, fmt.Sprint("from the start, linked ", linked), func(t *testing.T) {
+			f, ctx := newFarm(t, layout{twins: true, linked: linked}), t.Context()
+			for range 5 {
+				expect.Error(t, second(f.read(ctx, 3)), modbus.ErrBadReply, "clash: one request to unit 50 got two replies")
+			}
+			expect.Error(t, modbus.NewClient(f.host.Path(3), 50).WriteRegister(ctx, 0x20, 1), modbus.ErrInvalid, "clash")
+			f.wantWrites(t)
+
+			f.radios[2].PowerOff()
+			for range 2 {
+				expect.Error(t, second(f.read(ctx, 3)), modbus.ErrBadReply, "clash")
+			}
+			f.wantTanks(t, 3)
+			start := time.Now()
+			f.wantTanks(t, 3)
+			expect.Value(t, time.Duration(0))(time.Since(start).Truncate(time.Second/2), nil)
+		})
+		inBubble(t, fmt.Sprint("later, linked ", linked), func(t *testing.T) {
+			f := newFarm(t, layout{linked: linked})
+			f.wantTanks(t, 2)
+			f.tanks[3].Attach(sim.NewECTDS10(f.probe(2)))
+			_, _ = f.read(t.Context(), 2) // the second reply may come too late for this one
+			time.Sleep(time.Hour)
+			expect.Error(t, second(f.read(t.Context(), 2)), modbus.ErrBadReply, "clash")
+		})
+	}
+	inBubble(t, "from a remote that wakes up later", func(t *testing.T) {
+		f := newFarm(t, layout{all: radioOptions{sim.E90DTULowPower(time.Second, 0, time.Second)}, twins: true, linked: true})
+		expect.OK(t, f.host.Path(3).Remote().UpdateConfig(t.Context(), fromJSON(`{"sensor":{"early_wake_up":"10s"}}`)))
+		reboot(t, f.host.Path(3))
+		for _, n := range []uint8{3, 2} {
+			expect.Error(t, second(f.read(t.Context(), n)), modbus.ErrBadReply, "clash")
+		}
+	})
+}
+
+func TestALateReplyIsNoClash(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFarm(t, layout{linked: true})
+		f.wantTanks(t, 2)
+		f.faults.Once(modbustest.LoseReply(), nil)
+		expect.Error(t, second(f.read(t.Context(), 2)), modbus.ErrTimeout, "")
+		f.atPacket(func(n int) bool { return n == 1 })
+		f.wantTanks(t, 2, 2, 2)
+	})
+}
