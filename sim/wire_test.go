@@ -204,3 +204,21 @@ func TestOwnDeviceThatHangsIsSilentAndComesBack(t *testing.T) {
 		expect.OK(t, read(1))
 	})
 }
+
+func TestDeviceIDIsRepeatedOnALink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		device := modbustest.NewFaulty(modbus.TransportFunc(func(_ context.Context, req modbus.Request) (modbus.Response, error) {
+			id := req.Data[2] // one object in each part
+			more := []byte{0xFF, 0xFF, 0}[id]
+			return modbus.Response{Function: req.Function, Data: []byte{0x0E, 1, 1, more, (id + 1) & more, 1, id, 1, "VPR"[id]}}, nil
+		}))
+		device.Once(modbustest.LoseRequest(), func(req modbus.Request) bool { return req.Data[2] == 1 })
+		c := modbus.NewClient(linkOn(t, sim.NewBus(sim.NewDevice(1, device)), 9600), 1)
+		expect.Value(t, modbus.DeviceID{Vendor: "V", Product: "P", Revision: "R"})(c.ReadDeviceID(t.Context()))
+
+		device.Always(modbustest.LoseRequest(), nil)
+		if _, err := c.ReadDeviceID(t.Context()); !errors.Is(err, modbus.ErrTimeout) || errors.Is(err, modbus.ErrOutcomeUnknown) {
+			t.Errorf("got %v, want a plain timeout", err)
+		}
+	})
+}

@@ -144,6 +144,28 @@ func TestADayWithOutages(t *testing.T) {
 	})
 }
 
+func TestALeakStopsThePumpAtOnceWhateverHoldsTheLine(t *testing.T) {
+	var late []time.Duration // a write can collide with a radio's reply, and is then repeated
+	for at := 1500 * time.Millisecond; at < 10*time.Second; at += 370 * time.Millisecond {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, time.Second)
+			time.Sleep(at)
+			r.setLeak(true)
+			time.Sleep(300 * time.Millisecond)
+			if r.pump.Output().On {
+				late = append(late, at)
+			}
+			time.Sleep(1200 * time.Millisecond)
+			if r.pump.Output().On {
+				t.Errorf("the pump still runs 1.5 s after a leak at %v", at)
+			}
+		})
+	}
+	if len(late) > 3 {
+		t.Errorf("the pump still ran 300 ms after the leaks at %v", late)
+	}
+}
+
 func TestABriefLeakStopsThePumpOnceTheLineIsBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, period)
