@@ -106,6 +106,8 @@ func TestAModelThatTheSupplyContradicts(t *testing.T) {
 		t.Error("the output is on")
 	}
 
+	serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY7025))).run("psu set --voltage 65 --model XY7025").ends(exitOK, "Set to 65 V")
+
 	unknown := serveMock(t, simulating(sim.NewPSU(1)).showing(0x16, 0x1234))
 	unknown.run("psu status").ends(exitFailed, "--model")
 	unknown.run("psu status --model SK120").ends(exitOK)

@@ -18,7 +18,10 @@ var flagStart = regexp.MustCompile(`^-+([a-z])([a-z]?)`)
 // of "--", and a pasted no-break space does not part two words.
 func plainFlags(args []string) []string {
 	var mended []string
-	for _, arg := range args {
+	for i, arg := range args {
+		if arg == "--" {
+			return append(mended, args[i:]...)
+		}
 		plain := value.Plain(arg)
 		name, _, _ := strings.Cut(plain, "=")
 		m := flagStart.FindStringSubmatch(plain)

@@ -36,7 +36,7 @@ func lacking(m psu.Model, has map[string]bool) map[string]string {
 	return reasons
 }
 
-func unfitConfig(d supply, ctx context.Context, held, wanted psu.Config) (map[string]string, error) {
+func unfitConfig(ctx context.Context, d supply, held, wanted psu.Config) (map[string]string, error) {
 	m, err := d.ReadModel(ctx)
 	reasons := lacking(m, map[string]bool{
 		"mppt_on": m.HasMPPT, "mppt_ratio": m.HasMPPT, "full_battery_current_a": m.HasFullBatteryCutoff,
@@ -58,7 +58,7 @@ func unfitConfig(d supply, ctx context.Context, held, wanted psu.Config) (map[st
 }
 
 // unfitLimits skips no limit that the model has: one out of its range must fail.
-func unfitLimits[C psu.Limits | psu.Group](d supply, ctx context.Context, _, _ C) (map[string]string, error) {
+func unfitLimits[C psu.Limits | psu.Group](ctx context.Context, d supply, _, _ C) (map[string]string, error) {
 	m, err := d.ReadModel(ctx)
 	return lacking(m, map[string]bool{"probe_temperature_c": m.HasProbeLimit, "limits.probe_temperature_c": m.HasProbeLimit}), err
 }

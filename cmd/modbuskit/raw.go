@@ -110,9 +110,11 @@ func addressHint(text string) string {
 // with runs use on the unit. A register at 40001 may be real, so only a failure
 // brings the hint.
 func (r *rawAccess) with(ctx context.Context, s rawSpan, use func(*modbus.Client) error) error {
-	err := r.connect(ctx, func(t modbus.Transport) error {
-		return use(modbus.NewClient(t, r.unit.or(1), modbus.WithTimeout(r.timeout.value)))
-	})
+	opts := []modbus.Option{modbus.WithTimeout(r.timeout.value)}
+	if s.format.width > 2 && !s.isText { // a radio path splits long reads between pairs
+		opts = append(opts, modbus.WithWholeReads())
+	}
+	err := r.connect(ctx, func(t modbus.Transport) error { return use(modbus.NewClient(t, r.unit.or(1), opts...)) })
 	if s.hint != "" && (errors.As(err, new(modbus.Exception)) || errors.Is(err, modbus.ErrTimeout)) {
 		return hinted{err, s.hint}
 	}

@@ -33,7 +33,7 @@ type section[D driver, C comparable] struct {
 
 	// unfit, if set, says for each key why this device cannot take a saved file's
 	// value. "apply" skips those keys, and "set" fails on them.
-	unfit func(d D, ctx context.Context, held, wanted C) (reasons map[string]string, err error)
+	unfit func(ctx context.Context, d D, held, wanted C) (reasons map[string]string, err error)
 
 	// vetNamed, if set, can refuse keys that "set" names, given what they lead to.
 	vetNamed func(keys []string, wanted C) error
@@ -198,7 +198,7 @@ func (sec section[D, C]) skipUnfit(ctx context.Context, d D, r *request[C], held
 	changes, err := settings.Diff(held, wanted)
 	var reasons map[string]string
 	if err == nil && sec.unfit != nil {
-		reasons, err = sec.unfit(d, ctx, held, wanted)
+		reasons, err = sec.unfit(ctx, d, held, wanted)
 	}
 	if err != nil {
 		return err

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
 
@@ -89,6 +90,24 @@ func TestSignals(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+func TestASecondCtrlCDeniesNoWrite(t *testing.T) {
+	t.Parallel()
+	link, asked := serveStalled(t)
+	cmd := installed(t, "modbuskit", "psu", "output", "off", "--link", link)
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	start(t, cmd)
+	<-asked
+	go func() {
+		for cmd.Process.Signal(os.Interrupt) == nil {
+			time.Sleep(20 * time.Millisecond)
+		}
+	}()
+	if _ = cmd.Wait(); shellStatus(cmd) != exitUncertain || stderr.Len() > 0 {
+		t.Errorf("ended with %v after printing %q; want status 3 at once", cmd.ProcessState, &stderr)
 	}
 }
 

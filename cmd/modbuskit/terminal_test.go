@@ -28,6 +28,8 @@ func TestOnATerminal(t *testing.T) {
 		{radio, "ectds10 read --via 2 --unit 5", "waiting for radio 2 (", "", exitOK, "  \rtemperature   25 °C"},
 		{probe, "ectds10 calibrate 1413 -y", "calibrating: 1413 µS/cm at 25 °C, steady for 0s of 10s", "\x03", exitInterrupted, "interrupted"},
 		{probe, "ectds10 read --watch 1h", "1413 µS/cm", "\x03", exitOK, ""},
+		{probe, "ectds10 read --watch 1ms --count 2", "min   max", "", exitOK, "\r\x1b[5A"},
+		{probe, "ectds10 read --watch 1ms --count 2 --csv", "tds_mg_l", "", exitOK, ",707\r\n2"},
 		{probe, "ectds10 events", "listening", "\x03", exitOK, ""},
 		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "Yes\n", exitOK, "Unit 9 is stored"},
 		{probe, "ectds10 set-unit 9 --force", "[y/N] ", "\n", exitRefused, "not confirmed"},

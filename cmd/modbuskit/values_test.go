@@ -100,7 +100,7 @@ func TestArgumentsFromAWordProcessor(t *testing.T) {
 	term := serve(t, sim.NewPSU(1))
 	term.run("psu set –voltage “３．３Ｖ” ——current＝0。5").ends(exitOK, "Set to 3.3 V and 0.5 A")
 	term.run("psu serial set ‘baud＝9.6kbit/s’ –y").ends(exitOK, "baud: 115200 -> 9600")
-	if got := plainFlags([]string{"--unit\u00a04", "–5", "--link=a\u00a0b", "--"}); !slices.Equal(got, []string{"--unit", "4", "–5", "--link=a\u00a0b", "--"}) {
+	if got := plainFlags([]string{"--unit\u00a04", "–5", "--link=a\u00a0b", "--", "–a"}); !slices.Equal(got, []string{"--unit", "4", "–5", "--link=a\u00a0b", "--", "–a"}) {
 		t.Errorf("got %q", got)
 	}
 }

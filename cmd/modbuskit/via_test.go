@@ -79,3 +79,12 @@ func TestAChangeOverTheAirReadsTheSettingsOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestAWideValueIsNotTornOverTheAir(t *testing.T) {
+	t.Parallel()
+	term := serve(t)
+	path := saveFile(t, `{"host_unit": 1, "remote_unit": 2, "packet_length": 32}`)
+	if o := term.run("raw read holding 0 4 --type uint64 --unit 5 --path "+path).ends(exitRefused, "packet"); o.sent != nil {
+		t.Errorf("sent %q", o.sent)
+	}
+}

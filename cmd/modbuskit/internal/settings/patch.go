@@ -151,7 +151,7 @@ func (c *compiler) fail(n document.Node, at place, err error) {
 
 func (c *compiler) object(n document.Node, at place) []assignment {
 	if n.Kind != document.Object {
-		c.fail(n, at, fmt.Errorf("want an object, whose keys can be %s", strings.Join(keysOf(at.Type), ", ")))
+		c.fail(n, at, fmt.Errorf("want an object, whose keys can be %s", at.offered()))
 		return nil
 	}
 	var assignments []assignment
@@ -181,11 +181,16 @@ func (at place) find(key string) (place, error) {
 		case keys == nil:
 			return at, fmt.Errorf("unknown key %s: this is a single value", value.Quote(part))
 		case i < 0:
-			return at, fmt.Errorf("unknown key %s: the keys are %s", value.Quote(part), strings.Join(keys, ", "))
+			return at, fmt.Errorf("unknown key %s: the keys are %s", value.Quote(part), at.offered())
 		}
 		at = place{at.Field(i).Type, strings.TrimPrefix(at.path+"."+keys[i], "."), slices.Concat(at.field, []int{i})}
 	}
 	return at, nil
+}
+
+// offered lists the keys for people, who have no use for that of the unknown ones.
+func (at place) offered() string {
+	return strings.Join(slices.DeleteFunc(keysOf(at.Type), func(key string) bool { return key == "unknown" }), ", ")
 }
 
 // keysOf returns the JSON key of each field, or nil unless all have one.

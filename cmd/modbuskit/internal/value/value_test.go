@@ -65,7 +65,7 @@ func TestCount(t *testing.T) {
 func TestAddress(t *testing.T) {
 	want := netip.AddrFrom4([4]byte{192, 168, 4, 20})
 	check(t, Address, map[string]netip.Addr{
-		"192.168.4.20": want, "192.168.004.020": want, "１９２。１６８。4．020 ": want, "“192.168.4.20”": want,
+		"192.168.4.20": want, "192.168.004.020": want, "１９２。１６８。4．020": want, "“192.168.4.20”": want,
 		"010.008.009.000": netip.AddrFrom4([4]byte{10, 8, 9, 0}), "": {}, "None": {},
 	}, map[string]string{"192.168.4": "four numbers", "192.168.4.256": "0 to 255", "1.2.x.3.4": "four", "0x1.2.3.4": "four", "1.2.3.4/24": "four"})
 }
