@@ -166,7 +166,7 @@ func TestRetune(t *testing.T) {
 	})
 	t.Run("Ctrl-C", func(t *testing.T) {
 		t.Parallel()
-		term, _ := servePair(t)
+		term, _ := servePairInOrder(t)
 		term.interruptedAt("sent 02 06 0B 75").run("e90dtu retune --via 2 channel=24 -y").
 			ends(exitInterrupted, "working order", "the pair works on the old tuning")
 		term.run("raw read holding 0x0B75 --unit 2").ends(exitOK, " 23\n")

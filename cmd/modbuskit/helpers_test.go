@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -47,12 +48,25 @@ func serveBus(t *testing.T, bus *sim.Bus) terminal {
 // servePair is serve for a host at unit 1, and a remote at 2 with the devices behind it.
 func servePair(t *testing.T, devices ...sim.Device) (terminal, *sim.E90DTU) {
 	t.Helper()
+	host, remote := newPair(t, devices...)
+	return serve(t, host), remote
+}
+
+// servePairInOrder has one packet on the air at a time. On a loaded machine the
+// simulated air can swap two, such as an interrupted write and its undoing.
+func servePairInOrder(t *testing.T) (terminal, *sim.E90DTU) {
+	t.Helper()
+	host, remote := newPair(t)
+	return serveMock(t, waitingFor(sim.NewBus(host), 2*time.Second)), remote
+}
+
+func newPair(t *testing.T, devices ...sim.Device) (host, remote *sim.E90DTU) {
 	fast := sim.E90DTUAirspeed(62500)
-	host, remote := sim.NewE90DTU(1, fast), sim.NewE90DTU(2, fast, sim.E90DTUInMode(sim.E90DTURemote))
+	host, remote = sim.NewE90DTU(1, fast), sim.NewE90DTU(2, fast, sim.E90DTUInMode(sim.E90DTURemote))
 	t.Cleanup(remote.PowerOff)
 	sim.NewAir(host, remote)
 	sim.NewBus(append(devices, remote)...)
-	return serve(t, host), remote
+	return host, remote
 }
 
 // A terminal runs command lines in this process.

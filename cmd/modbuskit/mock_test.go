@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"encoding/binary"
 	"net"
@@ -25,16 +27,27 @@ func serveMock(t *testing.T, answer mock) terminal {
 	t.Cleanup(func() { listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go func() {
-				defer conn.Close()
-				buf := make([]byte, 256)
-				for n, err := conn.Read(buf); err == nil && n >= 4; n, err = conn.Read(buf) {
-					_, _ = conn.Write(answer(modbus.Request{Unit: buf[0], Function: modbus.Function(buf[1]), Data: buf[2 : n-2]}))
-				}
-			}()
+			go answer.serve(conn)
 		}
 	}()
 	return terminal{t: t, ctx: t.Context(), link: "rtu+tcp://" + listener.Addr().String() + patience}
+}
+
+// serve answers one request after the other. A frame ends where its CRC fits.
+func (m mock) serve(conn net.Conn) {
+	defer conn.Close()
+	var frame []byte
+	for in := bufio.NewReader(conn); ; {
+		b, err := in.ReadByte()
+		if err != nil {
+			return
+		}
+		frame = append(frame, b)
+		if n := len(frame); n >= 7 && bytes.Equal(frame, rtuFrame(frame[0], modbus.Function(frame[1]), frame[2:n-2]...)) {
+			_, _ = conn.Write(m(modbus.Request{Unit: frame[0], Function: modbus.Function(frame[1]), Data: frame[2 : n-2]}))
+			frame = nil
+		}
+	}
 }
 
 func rtuFrame(unit uint8, fn modbus.Function, data ...byte) []byte {
@@ -49,10 +62,12 @@ func rtuFrame(unit uint8, fn modbus.Function, data ...byte) []byte {
 	return binary.LittleEndian.AppendUint16(frame, crc)
 }
 
-// passingTo lets a transport answer. Simulators do so at once, or never.
-func passingTo(t modbus.Transport) mock {
+// passingTo lets a transport answer that does so at once, or never.
+func passingTo(t modbus.Transport) mock { return waitingFor(t, time.Nanosecond) }
+
+func waitingFor(t modbus.Transport, timeout time.Duration) mock {
 	return func(req modbus.Request) []byte {
-		req.Timeout = time.Nanosecond
+		req.Timeout = timeout
 		resp, err := t.RoundTrip(context.Background(), req)
 		if err != nil {
 			return nil

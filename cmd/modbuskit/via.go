@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/readonly"
@@ -47,12 +48,12 @@ func (s *session) hasRadioAt(unit uint8) bool {
 	return s.via.given && (unit == s.via.value || unit == s.hostUnit())
 }
 
-func (s *session) route(ctx context.Context, link modbus.Transport) (modbus.Transport, error) {
+func (s *session) route(ctx context.Context, link line) (modbus.Transport, error) {
 	if !s.via.given {
 		return link, nil
 	}
 	if s.pathFile.given {
-		path, err := e90dtu.NewPath(link, s.path)
+		path, err := e90dtu.NewPath(&hostFirst{line: link, session: s}, s.path)
 		return shownPath{path, s}, err
 	}
 	defer s.awaitRadio().End()
@@ -79,6 +80,24 @@ func (s *session) pathOptions(ctx context.Context, host *e90dtu.Device) ([]e90dt
 
 func (s *session) awaitRadio() *console.Progress {
 	return s.con.Begin(fmt.Sprintf("waiting for radio %d", s.via.value))
+}
+
+// hostFirst reads the host ahead of a write that would be the link's first
+// request. That shows on the wire whether the line echoes, which the link would
+// otherwise spend a trip over the air to find out.
+type hostFirst struct {
+	line
+	session *session
+	once    sync.Once
+}
+
+func (t *hostFirst) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	t.once.Do(func() {
+		if !req.Function.IsRead() && !t.session.linkURL().keys.Has("echo") {
+			_, _ = e90dtu.New(t.Link, t.session.hostUnit()).ReadUnit(ctx) // the write goes in any case
+		}
+	})
+	return t.line.RoundTrip(ctx, req)
 }
 
 // A shownPath shows progress while a request is on the air.

@@ -38,10 +38,13 @@ func TestAPathFileSparesTheReadingOfTheRadios(t *testing.T) {
 	t.Parallel()
 	term, _ := servePair(t, sim.NewECTDS10(5))
 	path := " --path " + saveFile(t, "\ufeff{“Host Unit”：1, \"remote_unit\": 2, // the well\r\n\"airspeed\": 62,5 kbit/s, \"target\": null}")
-	for _, line := range []string{"ectds10 read --unit 5", "ectds10 read --unit 5 --via 2", "raw read input 2 --unit 5", "e90dtu output on"} {
+	for _, line := range []string{"ectds10 read --unit 5", "ectds10 read --unit 5 --via 2", "raw read input 2 --unit 5", "raw read coil 0 --unit 2"} {
 		if o := term.run(line + path).ends(exitOK); len(o.sent) != 1 {
 			t.Errorf("%s: sent %q, want one frame", line, o.sent)
 		}
+	}
+	if o := term.run("e90dtu output on" + path).ends(exitOK); o.trips() != 1 {
+		t.Errorf("a write sent %q, want one trip", o.sent)
 	}
 	for line, want := range map[string]string{
 		"ectds10 read --unit 5 --via 3" + path:                                                "contradicts",
