@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"math"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -17,11 +16,6 @@ import (
 
 // sliceMillis is how long a call waits before it looks at its deadline again.
 const sliceMillis = 5
-
-// portTimeouts end a read as soon as any bytes have come. A write has no timeout.
-var portTimeouts = windows.CommTimeouts{
-	ReadIntervalTimeout: math.MaxUint32, ReadTotalTimeoutMultiplier: math.MaxUint32, ReadTotalTimeoutConstant: 60_000,
-}
 
 // openPorts keeps the garbage collector from memory that the system may write to.
 var openPorts sync.Map
@@ -93,18 +87,20 @@ func (c *comPort) read(p []byte, millis uint32) (int, error) {
 	if c.closed.Load() {
 		return 0, os.ErrClosed
 	}
-	// A read that was under way may have ended long ago with nothing, ahead of bytes that wait now.
-	for range 2 {
-		if len(c.unread) > 0 {
-			break
-		}
+	for retried := false; len(c.unread) == 0; {
 		if !c.in.underWay {
-			if err := c.in.begin(c.handle, windows.ReadFile); err != nil {
+			waiting, err := c.beginRead()
+			if err != nil {
 				return 0, err
 			}
+			if waiting {
+				millis = sliceMillis
+			}
 		}
-		// The system also aborts a read when the thread that began it ends.
-		if err := c.in.await(c.handle, millis); c.in.underWay || err != nil && !errors.Is(err, windows.ERROR_OPERATION_ABORTED) {
+		err := c.in.await(c.handle, millis)
+		if errors.Is(err, windows.ERROR_OPERATION_ABORTED) && !retried { // as when the thread that began it ends
+			retried = true
+		} else if err != nil || c.in.underWay || c.in.done == 0 {
 			return 0, err
 		}
 		c.unread = c.in.buf[:c.in.done]
@@ -112,6 +108,17 @@ func (c *comPort) read(p []byte, millis uint32) (int, error) {
 	n := copy(p, c.unread)
 	c.unread = c.unread[n:]
 	return n, nil
+}
+
+// beginRead asks for the bytes that are waiting, or else for one. A read ends only
+// when it is full.
+func (c *comPort) beginRead() (waiting bool, err error) {
+	var status windows.ComStat
+	if err := windows.ClearCommError(c.handle, new(uint32), &status); err != nil {
+		return false, err
+	}
+	c.in.buf = c.in.buf[:min(max(status.CBInQue, 1), chunkSize)]
+	return status.CBInQue > 0, c.in.begin(c.handle, windows.ReadFile)
 }
 
 func (c *comPort) Write(p []byte) (int, error) {

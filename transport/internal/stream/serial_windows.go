@@ -57,7 +57,7 @@ func (c *comPort) setUp(want Settings) (err error) {
 	}
 	got, err := commState(c.handle)
 	if err == nil {
-		err = windows.SetCommTimeouts(c.handle, &portTimeouts)
+		err = windows.SetCommTimeouts(c.handle, new(windows.CommTimeouts)) // none
 	}
 	for _, t := range []*transfer{&c.in, &c.out} {
 		if err == nil {
