@@ -198,11 +198,11 @@ func TestFixedPointIsRefusedOverTheAir(t *testing.T) {
 
 func TestAnUrgentWritePassesTheReadingOfTheRadios(t *testing.T) {
 	for name, c := range map[string]struct {
-		aimed bool
-		trips time.Duration // with those that find the remote's address
-	}{"transparent": {false, 1}, "aimed": {true, 3}} {
+		aimed, linked bool
+		trips         time.Duration // with those that find the remote's address
+	}{"transparent": {false, false, 1}, "aimed": {true, false, 3}, "on a link": {false, true, 1}} {
 		inBubble(t, name, func(t *testing.T) {
-			f, relays := newFarm(t, layout{all: radioOptions{asleep, sim.E90DTUStrictReads()}, aimed: c.aimed}), sim.NewE831(6)
+			f, relays := newFarm(t, layout{all: radioOptions{asleep, sim.E90DTUStrictReads()}, aimed: c.aimed, linked: c.linked}), sim.NewE831(6)
 			f.tanks[2].Attach(relays)
 			const first, second = 0x0010, 0x0011
 			results := make([]error, 2)
@@ -210,7 +210,7 @@ func TestAnUrgentWritePassesTheReadingOfTheRadios(t *testing.T) {
 			for i, coil := range []uint16{first, second} {
 				earlier.Go(func() { results[i] = modbus.NewClient(f.host.Path(2), 6).WriteCoil(t.Context(), coil, true) })
 			}
-			synctest.Wait()
+			time.Sleep(time.Second) // the host has been read, and the remote is being
 			start := time.Now()
 			expect.OK(t, modbus.NewClient(f.host.Path(2), 6).WriteCoil(modbus.Urgent(t.Context()), first, false))
 			expect.Value(t, c.trips)(time.Since(start)/(7*time.Second), nil)

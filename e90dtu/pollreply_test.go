@@ -1,6 +1,8 @@
 package e90dtu_test
 
 import (
+	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -143,4 +145,36 @@ func TestAReplyThatCannotFitAPacketIsRefused(t *testing.T) {
 		}
 		f.wantWrites(t)
 	})
+}
+
+// After a lost reply a link sends a read of its own, with another length. Here a
+// poll reply comes while that is on its way.
+func TestALinksProbeIsNotAPollReply(t *testing.T) {
+	for _, polled := range []int{1, 3} {
+		for delay := time.Duration(0); delay < 400*time.Millisecond; delay += 100 * time.Millisecond {
+			inBubble(t, fmt.Sprint(polled, " registers after ", delay), func(t *testing.T) {
+				f := newFarm(t, layout{linked: true})
+				path := f.host.Path(2)
+				slowPolling(t, path, fmt.Sprintf("0C 03 00 02 00 %02X", polled))
+				replies := collect(t, path.Remote().WatchPollReplies)
+				time.Sleep(10 * time.Second)
+
+				probe := modbus.NewClient(path, f.probe(2))
+				expect.OK(t, second(probe.ReadHoldingRegisters(t.Context(), 0x0030, 2)))
+				f.atPacket(func(n int) bool { return n == 0 })
+				ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+				defer cancel()
+				expect.Error(t, second(probe.ReadHoldingRegisters(ctx, 0x0030, 2)), context.DeadlineExceeded, "")
+				time.AfterFunc(delay, f.radios[2].Poll)
+				expect.Value(t, "[223 1851]")(printed(probe.ReadHoldingRegisters(t.Context(), 0x0030, 2)))
+
+				got := replies()
+				expect.Value(t, 1)(len(got), nil)
+				for _, r := range got {
+					regs, err := r.Registers()
+					expect.Value(t, uint16(tank(2)))(regs[0], err)
+				}
+			})
+		}
+	}
 }
