@@ -166,3 +166,28 @@ func TestUnknownValuesShowAndSurvive(t *testing.T) {
 	repaired.Store(true)
 	term.typing(saved).run("e831 config apply -").ends(exitOK, "network.registration.content is skipped").wrote("01 06 00 52 00 00")
 }
+
+func TestEachDevicesUnknownValuesSurvive(t *testing.T) {
+	t.Parallel()
+	erased := slices.Repeat([]uint16{0xFFFF}, 13)
+	for section, c := range map[string]struct {
+		line        mock
+		other, cure string
+	}{
+		"e90dtu config":  {simulating(sim.NewE90DTU(1)).showing(0x1838, erased...).showing(0x1B62, 0xFFFF), "battery_cycle=5min", "alarms.input=on"},
+		"ectds10 config": {simulating(sim.NewECTDS10(1)).showing(0x20, 9).showing(0x24, 0xFFFF), "salinity_coefficient=0.6", "compensation=off"},
+		"psu config":     {simulating(sim.NewPSU(1)).showing(0x1F, 0xFFFF), "backlight=1", ""},
+	} {
+		t.Run(section, func(t *testing.T) {
+			t.Parallel()
+			term := serveMock(t, c.line)
+			saved := term.run(section+" get").ends(exitOK, "unknown").stdout
+			term.typing(saved).run(section + " apply -").prints("Nothing to change.").wrote()
+			for change := range strings.FieldsSeq(c.other + " " + c.cure) {
+				if writes := term.run(section + " set " + change).ends(exitOK).writes(); len(writes) != 1 {
+					t.Errorf("%s wrote %q", change, writes)
+				}
+			}
+		})
+	}
+}

@@ -56,6 +56,9 @@ func (s *session) unitHints(op *modbus.OpError) (hints []string) {
 		if op.Device == "psu" {
 			hints = s.supplyBaudHints()
 		}
+		if s.history.lastHeard.Load() && !errors.Is(op, modbus.ErrBadReply) {
+			return hints
+		}
 		return append(hints, fmt.Sprintf(`Check the wiring, %s and the link's baud rate. "modbuskit scan" finds the units that answer.`, flag))
 	case op.Device == "modbus" || s.history.lastFailed.Load() || s.history.mayHaveWritten():
 	case errors.Is(op, modbus.ExceptionIllegalFunction), errors.Is(op, modbus.ExceptionIllegalAddress),

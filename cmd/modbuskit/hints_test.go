@@ -37,6 +37,9 @@ func TestWhatHasAnsweredIsNotBlamed(t *testing.T) {
 		}
 		return nil
 	}).behindGateway()).run("psu status").ends(exitFailed).lacks("115200", "wiring", "--unit")
+
+	stranger := func(req modbus.Request) []byte { return rtuFrame(23, req.Function, 2, 0, 7) }
+	serveMock(t, stranger).run("raw read holding 0 --timeout 1s").ends(exitFailed, "unit 23").lacks("wiring")
 }
 
 func TestAnotherKindOfDevice(t *testing.T) {

@@ -15,6 +15,7 @@ type history struct {
 	writes     atomic.Int32 // that are under way, or may have been obeyed
 	answered   [256]atomic.Bool
 	lastFailed atomic.Bool // the latest request got no sound reply
+	lastHeard  atomic.Bool // yet more came than its echo, which the link's error tells of
 }
 
 func (h *history) mayHaveWritten() bool { return h.writes.Load() > 0 }
@@ -37,7 +38,11 @@ func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 	if isWrite {
 		l.history.writes.Add(1)
 	}
+	before := l.Stats()
 	resp, err := l.Link.RoundTrip(ctx, req)
+	after := l.Stats()
+	sent, received := after.BytesSent-before.BytesSent, after.BytesReceived-before.BytesReceived
+	l.history.lastHeard.Store(err != nil && received != 0 && received != sent)
 	if isWrite && (resp.Function.IsException() || err != nil && !errors.Is(err, modbus.ErrOutcomeUnknown)) {
 		l.history.writes.Add(-1)
 	}
