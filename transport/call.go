@@ -142,9 +142,11 @@ func (c *call) plan() recovery.Step {
 	if c.unit == nil {
 		c.unit = l.unit(match.DeviceOf(&c.req))
 	}
-	doubt, deafUntil := l.matcher.Doubt(&request), l.connections.DeafUntil()
-	troubled := doubt != match.Doubt{} || c.unit.NeedsPause() || !deafUntil.IsZero() // making a probe costs
-	c.CanProbe, c.CanRetry = troubled && match.HasAddress(&c.req) && c.hasProbe(), c.retries > 0
+	doubt, deafUntil := l.matcher.Doubt(&request), l.connections.DeafUntil(c.Urgent)
+	c.CanProbe, c.CanRetry = false, c.retries > 0
+	if troubled := (doubt != match.Doubt{} || c.unit.NeedsPause() || !deafUntil.IsZero()); troubled && match.HasAddress(&c.req) {
+		_, c.CanProbe = c.probe()
+	}
 
 	step := c.unit.Next(c.now, &c.Call, doubt)
 	switch {

@@ -82,17 +82,23 @@ func (l *Link) startDial(ctx context.Context) error {
 			return fmt.Errorf("%s has not dialled in: %w", l.name, l.interruption(ctx))
 		}
 	} else {
-		backoff := time.Until(l.connections.RetryAt())
-		if modbus.IsUrgent(ctx) {
-			backoff = 0
-		}
-		if err := l.sleep(ctx, backoff); err != nil {
+		if err := l.backOff(ctx); err != nil {
 			return l.notConnected("waiting to dial again", err)
 		}
 		go try(context.WithoutCancel(ctx))
 	}
 	l.dial, d.began = d, time.Now()
 	return nil
+}
+
+// backOff waits until the next dial is due, or an urgent call needs it.
+func (l *Link) backOff(ctx context.Context) error {
+	for time.Now().Before(l.connections.RetryAt()) && !modbus.IsUrgent(ctx) && !l.queue.Outranked() {
+		if err := l.sleep(ctx, min(time.Until(l.connections.RetryAt()), turnaround)); err != nil {
+			return err
+		}
+	}
+	return l.interruption(ctx)
 }
 
 func (l *Link) awaitDial(ctx context.Context) error {

@@ -9,8 +9,13 @@ import (
 	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
-// leastEchoWait is the least silence that says anything about an echo.
-const leastEchoWait = 20 * time.Millisecond
+const (
+	// leastEchoWait is the least silence that says anything about an echo.
+	leastEchoWait = 15 * time.Millisecond
+
+	// maxEchoProbes allows for one that is lost with its connection.
+	maxEchoProbes = 3
+)
 
 // secondCopyWait is how long a copy of the request may be followed by the device's
 // own reply, before a probe settles whether it was one.
@@ -49,9 +54,19 @@ func (c *call) settleEcho(ctx context.Context, w *match.Wait, err error) outcome
 // echo. Whatever else the probes show, the matcher learns.
 func (c *call) probeForEcho(ctx context.Context, w *match.Wait) (_ *match.Wait, noEcho bool, err error) {
 	l, m := c.link, c.link.matcher
-	needed, copyTook := time.Duration(m.ProbesNeeded()), l.lastByte.Sub(c.sentAt)
-	budget := min(c.Timeout, c.timeLeft()*2/3)
-	for range needed + 1 { // one may be lost with its connection, or refused to no avail
+	copyCameOn, copyTook := l.conn, l.lastByte.Sub(c.sentAt)
+	c.unit.Copied(copyTook)
+
+	// A socket needs two probes. If its caller cannot wait for both, a shorter silence
+	// will do for this call, since an echo would be as quick as the copy.
+	limit, brief := c.Timeout, false
+	if !l.serial() {
+		limit /= 2
+		if short := c.timeLeft() / 3; short < limit && short >= max(3*copyTook, leastEchoWait) {
+			limit, brief = short, true
+		}
+	}
+	for range maxEchoProbes {
 		if err = c.prepareProbe(ctx); err != nil {
 			return nil, false, err
 		}
@@ -59,19 +74,21 @@ func (c *call) probeForEcho(ctx context.Context, w *match.Wait) (_ *match.Wait, 
 			break
 		}
 		before := m.Position()
-		w, err = c.sendProbe(ctx, recovery.Step{Action: recovery.Probe, Limit: budget / needed})
+		w, err = c.sendProbe(ctx, recovery.Step{Action: recovery.Probe, Limit: limit})
 		switch {
 		case w == nil, !m.EchoInQuestion(), err != nil && !errors.Is(err, errLost):
 			return w, false, err
-		case err != nil, w.Status() == match.Probed:
+		case err != nil, w.Status() == match.Probed, l.conn == nil:
 		case m.Position() != before:
 			return w, false, nil
-		case m.Unechoed() && budget == c.Timeout:
+		case !m.Unechoed():
+		case l.conn == copyCameOn && l.connections.Kind == recovery.Stream:
+			_ = l.drop(errors.New(l.name + ": redialling, to tell a silent device from a dead connection"))
+		case brief:
+			return w, true, nil
+		default:
 			m.RuleOutEcho()
 			return w, true, nil
-		case m.Unechoed():
-			// Too brief to learn from. But a gateway's echo would be as quick as the copy.
-			return w, !l.serial() && budget/needed >= max(3*copyTook, leastEchoWait), nil
 		}
 	}
 	return w, false, err

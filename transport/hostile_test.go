@@ -2,6 +2,7 @@ package transport_test
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"math/rand/v2"
@@ -61,12 +62,13 @@ type hostileLine struct {
 	framing
 	echoes bool
 	faults []fault
-	oneIn  int
+	oneIn  int // frames meets a fault; 0 once the faults have stopped
+	units  map[byte]*testUnit
+	medium *medium // nil where frames take no time and never collide
 
 	mu       sync.Mutex
 	random   *rand.Rand
-	workers  [4]workerState
-	due      map[byte]time.Time // of each unit's last reply
+	workers  [8]workerState
 	wire     *wire
 	requests int
 	faulted  int
@@ -79,19 +81,52 @@ type workerState struct {
 	disowned         uint16 // the latest write reported as not applied
 }
 
+// A testUnit is how one device differs from the plainest.
+type testUnit struct {
+	quirk    quirk
+	latency  time.Duration // 0 for up to 20 ms, at random
+	deafness time.Duration // after each of its replies
+
+	due, deafUntil time.Time // of its last reply
+}
+
+type quirk string
+
+const (
+	plain         quirk = ""
+	ignoresProbes quirk = "ignores other lengths" // than usualLength
+	refusesProbes quirk = "refuses other lengths"
+	refusesAll    quirk = "refuses all"
+	writesOnly    quirk = "answers only writes"
+	dead          quirk = "dead"
+
+	usualLength = 2
+)
+
+func (u *testUnit) ignores(body []byte) bool {
+	read := body[1] <= 4
+	return u.quirk == dead || time.Now().Before(u.deafUntil) ||
+		read && (u.quirk == writesOnly || u.quirk == ignoresProbes && body[5] != usualLength)
+}
+
+func (u *testUnit) refuses(body []byte) bool {
+	return u.quirk == refusesAll || u.quirk == refusesProbes && body[1] <= 4 && body[5] != usualLength
+}
+
 // A wire is one connection.
 type wire struct {
 	net.Conn
 	out  chan []byte
 	rest []byte // of a frame that comes in pieces
 	dead bool
+	line *hostileLine
 }
 
 func valueOf(call, addr uint16) uint16 { return call*1021 + addr }
 
 func (h *hostileLine) dial(context.Context, string, string) (net.Conn, error) {
 	near, far := net.Pipe()
-	w := &wire{Conn: far, out: make(chan []byte, 1024)}
+	w := &wire{Conn: far, out: make(chan []byte, 1024), line: h}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.wire = w
@@ -114,35 +149,58 @@ func (h *hostileLine) listen(w *wire) {
 			h.mu.Unlock()
 			return
 		}
-		if h.echoes {
-			w.put(raw)
-		}
-		if !w.dead {
-			h.handle(w, req)
-		}
+		h.carry(w, req, raw)
 		h.mu.Unlock()
 	}
 }
 
-// put never lands inside another frame.
+func (h *hostileLine) carry(w *wire, req message, raw []byte) {
+	arrive := func(intact bool) {
+		if intact && !w.dead {
+			h.handle(w, req)
+		}
+	}
+	switch {
+	case h.medium == nil && h.echoes:
+		w.put(raw)
+		arrive(true)
+	case h.medium == nil:
+		arrive(true)
+	case h.echoes:
+		h.medium.send(raw, w.pass, arrive)
+	default:
+		h.medium.send(raw, func([]byte) {}, arrive)
+	}
+}
+
+// put never lands inside another frame, unless the two collide.
 func (w *wire) put(b []byte) {
-	if b = slices.Concat(w.rest, b); len(b) > 0 && !w.dead {
+	b, w.rest = slices.Concat(w.rest, b), nil
+	if m := w.line.medium; m != nil && len(b) > 0 {
+		m.send(b, func(b []byte) { w.line.wire.pass(b) }, func(bool) {})
+	} else if len(b) > 0 {
+		w.pass(b)
+	}
+}
+
+func (w *wire) pass(b []byte) {
+	if !w.dead {
 		w.out <- b
 	}
-	w.rest = nil
 }
 
 func (h *hostileLine) handle(w *wire, req message) {
 	var f fault
-	if h.requests++; h.random.IntN(h.oneIn) == 0 {
+	if h.requests++; h.oneIn > 0 && h.random.IntN(h.oneIn) == 0 {
 		f = h.faults[h.random.IntN(len(h.faults))]
 		h.faulted++
 	}
-	if w.dead = f == halfOpen; w.dead || f == lostRequest {
+	unit := h.units[req.body[0]]
+	if w.dead = f == halfOpen; w.dead || f == lostRequest || unit.ignores(req.body) {
 		return
 	}
-	reply := h.obey(req, f)
-	delay := h.upTo(20 * time.Millisecond)
+	reply := h.obey(req, f, unit.refuses(req.body))
+	delay := cmp.Or(unit.latency, h.upTo(20*time.Millisecond))
 	switch f {
 	case lostReply:
 		return
@@ -152,20 +210,27 @@ func (h *hostileLine) handle(w *wire, req message) {
 		_ = w.Close()
 		delay = h.upTo(3 * time.Second) // a gateway sends it on the next connection
 	}
-	unit := req.body[0]
-	delay = max(delay, time.Until(h.due[unit])+time.Microsecond)
-	h.due[unit] = time.Now().Add(delay)
-	h.after(delay, func() { h.deliver(reply, f) })
+	delay = max(delay, time.Until(unit.due)+time.Microsecond)
+	onWire := h.medium.timeOf(len(h.encode(reply)))
+	if unit.due = time.Now().Add(delay + onWire); time.Until(unit.due) > 5950*time.Millisecond {
+		return // later than the link's bound
+	}
+	h.after(delay, func() {
+		h.deliver(reply, f)
+		if unit.deafness > 0 { // a frame is judged at its end
+			unit.deafUntil = time.Now().Add(onWire + unit.deafness + h.medium.timeOf(len(h.encode(req))))
+		}
+	})
 }
 
-func (h *hostileLine) obey(req message, f fault) message {
+func (h *hostileLine) obey(req message, f fault, refuse bool) message {
 	unit, fn := req.body[0], req.body[1]
 	addr, n := binary.BigEndian.Uint16(req.body[2:]), binary.BigEndian.Uint16(req.body[4:])
 	worker := &h.workers[addr>>8]
 	switch {
-	case f == refusal || f == lateRefusal:
+	case refuse || f == refusal || f == lateRefusal:
 		worker.refused = worker.call
-		return message{req.id, []byte{unit, fn | 0x80, 4}}
+		return message{req.id, []byte{unit, fn | 0x80, 2}}
 	case f == busy:
 		worker.refused = worker.call
 		return message{req.id, []byte{unit, fn | 0x80, 6}}

@@ -44,8 +44,9 @@ type Link struct {
 	conn    *conn // nil between connections; changed under mu as well
 	matcher *match.Matcher
 
-	units     map[match.Device]*recovery.Unit
-	addresses map[uint8]*recovery.Address
+	units           map[match.Device]*recovery.Unit
+	addresses       map[uint8]*recovery.Address
+	followUpsPassed int
 
 	connections      recovery.Connections
 	dial             *dial // under way, or not yet collected
@@ -53,12 +54,12 @@ type Link struct {
 	farEndInQuestion bool  // after an outage, the next connection may lead to another gateway
 	closesWhileIdle  bool  // so every request looks at the line first
 
-	looked        time.Time // when the line was last read
-	lastByte      time.Time // when it was last in use, in either direction
-	lastByteTimed bool      // the bytes last heard had only just come
-	lastPause     time.Time // when the matcher was last told of silence
-	holdUntil     time.Time // nothing is sent before this
-	replyDue      time.Time // nor before this, unless the latest request is answered
+	looked    time.Time // when the line was last read
+	lastByte  time.Time // when it was last in use, in either direction
+	cameSince time.Time // the earliest that the bytes last heard can have come
+	lastPause time.Time // when the matcher was last told of silence
+	holdUntil time.Time // nothing is sent before this
+	replyDue  time.Time // nor before this, unless the latest request is answered
 }
 
 func newLink(c config, from source) *Link {
@@ -175,5 +176,5 @@ func (l *Link) heard(a match.Answer) {
 		l.replyDue = time.Time{}
 	}
 	l.connections.Heard(a)
-	l.unit(a.Device).Heard(l.lastByte, a, l.lastByteTimed)
+	l.unit(a.Device).Heard(l.cameSince, l.lastByte, a)
 }

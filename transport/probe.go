@@ -6,22 +6,27 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
 	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
 
+// maxFollowUpsPassed is how many times in a row urgent calls may pass a follow-up.
+// If they always did, none of them would ever be confirmed.
+const maxFollowUpsPassed = 3
+
 var errNoProbe = errors.New("every probe's reply would look like another frame")
 
-func (c *call) hasProbe() bool {
+// probe returns the read that the link may send for the call, if there is one.
+func (c *call) probe() (modbus.Request, bool) {
 	request := c.request()
-	_, ok := c.link.matcher.Probe(&request)
-	return ok && c.link.probe
+	probe, ok := c.link.matcher.Probe(&request, c.unit.WillRefuseProbe(&c.Call))
+	return probe, ok && c.link.probe
 }
 
 // sendProbe needs the line to be ready. It returns as exchange does.
 func (c *call) sendProbe(ctx context.Context, step recovery.Step) (*match.Wait, error) {
-	request := c.request()
-	probe, ok := c.link.matcher.Probe(&request)
+	probe, ok := c.probe()
 	if !ok {
 		return nil, errNoProbe
 	}
@@ -56,9 +61,14 @@ func (c *call) prepareProbe(ctx context.Context) error {
 // that the next call finds the matter settled.
 func (c *call) followUp(ctx context.Context) {
 	l := c.link
-	if urgent, _ := l.queue.Waiting(); urgent > 0 || !c.held || !l.probe {
+	if !c.held || !l.probe {
 		return
 	}
+	if urgent, _ := l.queue.Waiting(); urgent > 0 && l.followUpsPassed < maxFollowUpsPassed {
+		l.followUpsPassed++
+		return
+	}
+	l.followUpsPassed = 0
 	heir := *c
 	heir.req.Data, heir.req.Prefix = bytes.Clone(c.req.Data), bytes.Clone(c.req.Prefix)
 	heir.ID, heir.firm, c.held = l.newCallID(), true, false

@@ -22,7 +22,6 @@ const (
 // for a reply's bound and for a new subscriber, and as new for the gap.
 func (l *Link) look() (time.Time, error) {
 	now := time.Now()
-	timed := now.Sub(l.looked) < fresh
 	for range backlogReads {
 		b, err := l.conn.poll()
 		if err != nil {
@@ -35,7 +34,7 @@ func (l *Link) look() (time.Time, error) {
 			break
 		}
 		now = time.Now()
-		l.hear(b, now, timed)
+		l.hear(b, l.looked, now)
 	}
 	return now, nil
 }
@@ -53,7 +52,7 @@ func (l *Link) receive(ctx context.Context, now, until time.Time) (time.Time, er
 	b, err := l.conn.read(ctx, now, wake)
 	now = time.Now()
 	if l.looked = now; len(b) > 0 {
-		l.hear(b, now, true)
+		l.hear(b, now, now)
 	}
 	switch {
 	case err == nil, errors.Is(err, errNudged):
@@ -70,9 +69,9 @@ func (l *Link) receive(ctx context.Context, now, until time.Time) (time.Time, er
 	return now, nil
 }
 
-// hear gives bytes to the matcher. With timed they have only just come.
-func (l *Link) hear(b []byte, now time.Time, timed bool) {
-	if l.lastByte, l.lastByteTimed = now, timed; timed {
+// hear gives the matcher bytes that came at some time from since to now.
+func (l *Link) hear(b []byte, since, now time.Time) {
+	if l.cameSince, l.lastByte = since, now; now.Sub(since) < fresh {
 		l.subscribers.Admit(l.matcher.Position())
 	}
 	l.connections.GotBytes()

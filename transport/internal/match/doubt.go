@@ -2,7 +2,6 @@ package match
 
 import (
 	"encoding/binary"
-	"slices"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -55,49 +54,59 @@ func HasAddress(req *modbus.Request) bool {
 	return len(req.Data) >= 4 && (pdu.Limit(fn) > 0 || fn == pdu.FuncMaskWrite || fn == pdu.FuncReadWrite)
 }
 
-// otherTable pairs each read with the one for the other table of its kind.
-var otherTable = map[modbus.Function]modbus.Function{
-	modbus.FuncReadCoils:            modbus.FuncReadDiscreteInputs,
-	modbus.FuncReadDiscreteInputs:   modbus.FuncReadCoils,
-	modbus.FuncReadHoldingRegisters: modbus.FuncReadInputRegisters,
-	modbus.FuncReadInputRegisters:   modbus.FuncReadHoldingRegisters,
-}
-
 // Probe returns a read at a's address, or at 0 if it has none, whose reply looks
-// like nothing else: not a's, nor one that is owed, nor a subscriber's frame.
-func (m *Matcher) Probe(a *Attempt) (probe modbus.Request, ok bool) {
+// like nothing else: not a's, nor one that is owed, nor a subscriber's frame. With
+// refused, it tries for one whose exception looks like nothing else either.
+func (m *Matcher) Probe(a *Attempt, refused bool) (probe modbus.Request, ok bool) {
 	probe, own := a.Request, m.newDebt(a, 0).shape
 	var addr uint16
 	if HasAddress(&probe) {
 		addr = binary.BigEndian.Uint16(probe.Data)
 	}
-	fn, size := modbus.FuncReadHoldingRegisters, 0 // size is in bytes of the reply
-	switch {
-	case own.fn.IsRead():
-		fn, size = own.fn, int(own.head[0])
-	case pdu.OnBits(own.fn):
-		fn = modbus.FuncReadCoils
-	}
-	step := uint16(1)
-	if pdu.OnBits(fn) {
-		step = 8
-	}
-	for _, probe.Function = range []modbus.Function{fn, otherTable[fn]} {
+	for _, fn := range probeFunctions(own.fn) {
+		probe.Function = fn
+		size, step := 0, uint16(1) // size is in bytes of the reply
+		if fn == own.fn {
+			size = int(own.head[0])
+		}
+		if pdu.OnBits(fn) {
+			step = 8
+		}
 		// Shortest first: a shorter read stays inside what the device is known to have.
 		for n := uint16(1); pdu.ByteCount(fn, n) <= max(size, maxProbeBytes); n += step {
 			probe.Data = pdu.ReadData(min(addr, -n), n) // -n is the last address that n items fit
-			if s := m.shapeOf(&probe); !s.alike(own) && m.unmistakable(s, probe.Unit) {
+			s := m.shapeOf(&probe)
+			seen := s
+			if refused {
+				seen = s.loose()
+			}
+			if !seen.alike(own) && !m.owed.anyAlike(seen) && !m.claimed(s, probe.Unit) {
 				return probe, true
 			}
 		}
 	}
+	if refused {
+		return m.Probe(a, false)
+	}
 	return probe, false
 }
 
-func (m *Matcher) unmistakable(read shape, unit uint8) bool {
-	if slices.ContainsFunc(m.owed, func(d debt) bool { return d.alike(read) }) {
-		return false
+// probeFunctions returns the reads of the table that fn concerns, and of the other
+// one of its kind.
+func probeFunctions(fn modbus.Function) [2]modbus.Function {
+	switch {
+	case fn == modbus.FuncReadDiscreteInputs:
+		return [2]modbus.Function{fn, modbus.FuncReadCoils}
+	case fn == modbus.FuncReadInputRegisters:
+		return [2]modbus.Function{fn, modbus.FuncReadHoldingRegisters}
+	case pdu.OnBits(fn):
+		return [2]modbus.Function{modbus.FuncReadCoils, modbus.FuncReadDiscreteInputs}
 	}
+	return [2]modbus.Function{modbus.FuncReadHoldingRegisters, modbus.FuncReadInputRegisters}
+}
+
+// claimed reports whether a subscriber would take a read's reply for its own frame.
+func (m *Matcher) claimed(read shape, unit uint8) bool {
 	data := append([]byte{read.head[0]}, make([]byte, read.head[0])...)
-	return m.Subscribers.Match(frame.RTU.Append(nil, frame.Message{Unit: unit, Function: read.fn, Data: data})) == 0
+	return m.Subscribers.Match(frame.RTU.Append(nil, frame.Message{Unit: unit, Function: read.fn, Data: data})) != 0
 }

@@ -172,14 +172,30 @@ func (m *Matcher) learnFromReply(paid *debt, sole bool, reply []byte) {
 	if paid.copied && sole {
 		m.learn(EchoOn) // a second answer, so the first was none
 	}
-	if paid.id != e.id {
-		return
+	echo := paid.echo
+	if paid.id == e.id && e.due {
+		echo = e.sent
 	}
-	if damagedEcho := 2*e.noise >= len(e.sent); e.due && !damagedEcho && !startAlike(reply, e.sent) {
-		m.learn(EchoOff)
+	if echo != nil && (sole || paid.id == e.id) && !paid.garbled && !startAlike(reply, echo) {
+		m.learn(EchoOff) // an echo never follows its reply
 	}
-	e.due, e.loneCopies = false, 0 // an echo never follows its reply
-	m.owed.expectNoEcho()
+	if paid.id == e.id {
+		e.due, e.loneCopies = false, 0
+		m.owed.expectNoEcho()
+	}
+}
+
+// noteNoise allows for an echo that is damaged. A byte or two of noise cannot be one.
+func (m *Matcher) noteNoise(n int) {
+	if m.echo.noise += n; 2*m.echo.noise >= len(m.echo.sent) {
+		m.owed.mayHaveLostEchoes()
+	}
+}
+
+func (l ledger) mayHaveLostEchoes() {
+	for i := range l {
+		l[i].garbled = true
+	}
 }
 
 func (m *Matcher) learn(state Echo) {
@@ -220,21 +236,16 @@ func (m *Matcher) ForgetEcho() {
 // explain.
 func (m *Matcher) EchoInQuestion() bool { return m.owed.firstCopied() >= 0 }
 
-// ProbesNeeded returns how many probes must bring no byte to show that the line
-// does not echo.
-func (m *Matcher) ProbesNeeded() int {
-	if m.Lossy {
-		return 2
-	}
-	return 1
-}
-
 // Unechoed reports whether enough probes have been sent to explain a copy, and
 // not a byte has come since. An echo would have, device or no device.
 func (m *Matcher) Unechoed() bool { return m.probesUnechoed(m.Position()) }
 
 func (m *Matcher) probesUnechoed(until uint64) bool {
-	return m.echo.unechoed >= m.ProbesNeeded() && m.echo.unechoedAt == until
+	needed := 1
+	if m.Lossy {
+		needed = 2
+	}
+	return m.echo.unechoed >= needed && m.echo.unechoedAt == until
 }
 
 // RuleOutEcho says that Unechoed has held for as long as any echo can take.

@@ -41,6 +41,7 @@ type debt struct {
 	probe       bool
 	overdue     bool // its timeout has run out
 	copied      bool // a copy of the request has come, which is either its echo or its reply
+	garbled     bool // its echo may have been lost, to noise or with a connection
 	overwritten bool // another write has followed this one
 }
 
@@ -135,6 +136,10 @@ func (l ledger) fitting(msg frame.Message, at uint64) (oldest, newest int) {
 		}
 	}
 	return oldest, newest
+}
+
+func (l ledger) anyAlike(s shape) bool {
+	return slices.ContainsFunc(l, func(d debt) bool { return d.alike(s) })
 }
 
 // fitsAnother reports whether msg could answer a probe, or any call but this.

@@ -229,7 +229,10 @@ func (m *Matcher) Cut() {
 }
 
 // NewConnection says that what is fed from now on comes from another connection.
-func (m *Matcher) NewConnection() { m.echo.unechoed, m.history.opening = 0, m.history.opening[:0] }
+func (m *Matcher) NewConnection() {
+	m.echo.unechoed, m.history.opening = 0, m.history.opening[:0]
+	m.owed.mayHaveLostEchoes()
+}
 
 // Position returns how many bytes have been fed.
 func (m *Matcher) Position() uint64 { return m.base + uint64(len(m.buf)) }

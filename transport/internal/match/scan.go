@@ -215,7 +215,7 @@ func (m *Matcher) discard(n int) {
 		c.noteNoise(m.buf[:n])
 	}
 	if end > m.echo.from {
-		m.echo.noise += n
+		m.noteNoise(n)
 	}
 	m.keepUnclaimed(m.buf[:n])
 	m.consume(n, fate)

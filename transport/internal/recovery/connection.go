@@ -49,6 +49,7 @@ type Connections struct {
 
 	deafFor   time.Duration // of each new connection
 	suspected time.Duration // the same, by the word of one connection
+	confirmed bool          // deafFor has held good on a connection since
 	untested  int
 }
 
@@ -95,7 +96,7 @@ func (c *Connections) Sent(now time.Time, to match.Device, timeout time.Duration
 	if p.frames++; p.frames == 1 {
 		p.first = to
 	}
-	if p.lastSent = now; now.Before(c.DeafUntil()) {
+	if p.lastSent = now; now.Before(c.DeafUntil(false)) {
 		c.untested = 0
 		return
 	}
@@ -117,7 +118,7 @@ func (c *Connections) Heard(a match.Answer) {
 	}
 	age := p.lastSent.Sub(p.opened)
 	switch {
-	case c.Kind != Stream || !a.Latest:
+	case c.Kind != Stream || !a.Latest || a.Behind:
 	case p.frames == 1 && age < max(time.Second, c.deafFor/2):
 		c.prompt, c.suspected = true, 0
 		c.setDeafStart(0)
@@ -128,6 +129,8 @@ func (c *Connections) Heard(a match.Answer) {
 		c.suspected = age // the end of an outage looks the same
 	case c.deafFor == 0 || p.frames > twice:
 		c.setDeafStart(age)
+	default:
+		c.confirmed = true
 	}
 	p.answered, c.silentInARow = true, 0
 }
@@ -140,12 +143,13 @@ func (c *Connections) setDeafStart(d time.Duration) {
 	default:
 		c.Learnt(fmt.Sprintf("the server is deaf for the first %v of a connection", d.Round(time.Millisecond)))
 	}
-	c.deafFor, c.untested = d, 0
+	c.deafFor, c.confirmed, c.untested = d, false, 0
 }
 
-// DeafUntil returns the time before which the server is not expected to hear.
-func (c *Connections) DeafUntil() time.Time {
-	if c.deafFor == 0 || c.present.answered {
+// DeafUntil returns the time before which the server is not expected to hear. An
+// urgent call waits for that only if it would surely be lost.
+func (c *Connections) DeafUntil(urgent bool) time.Time {
+	if c.deafFor == 0 || c.present.answered || urgent && !c.confirmed {
 		return time.Time{}
 	}
 	return c.present.opened.Add(c.deafFor)

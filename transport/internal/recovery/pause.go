@@ -15,8 +15,8 @@ const (
 	// sameGap is how far two gaps may differ and count as one.
 	sameGap = 2 * time.Millisecond
 
-	// trialEvery is how many timeouts pass between two tests of a pause. Where only
-	// a caller's read can be the test, and so be lost, it is readTrialEvery.
+	// trialEvery is how many timeouts pass between two trials of a pause. Where only
+	// a caller's read can be the trial, and so be lost, it is readTrialEvery.
 	trialEvery, readTrialEvery = 8, 600
 )
 
@@ -26,28 +26,46 @@ const (
 // in a row set the longest pause. Trials, which are probes sent during the pause,
 // then halve their way to what the unit needs, and later notice if it needs none.
 type pause struct {
-	deaf, hears time.Duration // the longest gap that fails and the shortest that works; hears is 0 with no pause
-	strikes     int
-	quickest    time.Duration // the shortest gap that has ever worked, if worked
-	worked      bool
-	nextTrial   time.Time
+	hears   time.Duration // the shortest gap that works; 0 if there is no pause
+	failed  span          // the gaps that do not
+	strikes int
+	worked  span // every hasty gap that has been answered
 
-	from     time.Time // the unit's latest reply, or the end of a trial after it
-	replied  time.Time
-	timed    bool // replied is exact
-	refusing bool // that reply was an exception, which the next could pass for a trial's
-	frames   int  // sent since
-	first    frame
-	latest   frame
-	excused  bool // something else explains why first has no answer
+	lastTrial time.Time
+
+	sinceReply
+}
+
+// sinceReply is the unit's latest reply, and what has been sent after it.
+type sinceReply struct {
+	replied time.Time
+	blur    time.Duration // by how much sooner it may have come
+	quiet   time.Time     // when the pause began: then, or after a trial
+
+	frames        int
+	first, latest frame
+	lossy         bool // a frame that was not hasty has gone unanswered
+	excused       bool // something else explains why first has
 }
 
 type frame struct {
-	gap    time.Duration
+	gap    time.Duration // since the reply, at least
+	hasty  bool
 	action Action
 }
 
-func (f frame) hasty() bool { return f.gap < longestDeafness }
+// A span is the least and the most of some gaps.
+type span struct {
+	least, most time.Duration
+	known       bool
+}
+
+func (s *span) add(gap time.Duration) {
+	if !s.known {
+		s.least, s.known = gap, true
+	}
+	s.least, s.most = min(s.least, gap), max(s.most, gap)
+}
 
 // length returns the pause, which has a margin for a unit whose deafness varies.
 func (p *pause) length() time.Duration {
@@ -55,69 +73,74 @@ func (p *pause) length() time.Duration {
 }
 
 // heed holds step back for the pause, or puts a trial ahead of it.
-func (p *pause) heed(now time.Time, c *Call, step Step, u *Unit) Step {
-	if p.hears == 0 {
-		return step
+func (u *Unit) heed(now time.Time, c *Call, step Step) Step {
+	p := &u.pause
+	held := step
+	held.At = later(step.At, u.PauseEnds())
+	gap := now.Sub(p.replied)
+	if p.frames > 0 || p.blur > sameGap || gap >= p.hears*3/4 || c.Urgent {
+		return held
 	}
-	step.At = u.PauseEnds()
-	if p.frames > 0 || !p.timed || p.refusing || c.Urgent {
-		return step
+	untried := now.Sub(p.lastTrial) / c.Timeout
+	if !c.CanProbe || u.ignoresProbes {
+		if c.Read && c.CanRetry && untried >= readTrialEvery {
+			return step
+		}
+		return held
 	}
-	gap, canProbe := now.Sub(p.replied), c.CanProbe && !u.ignoresProbes
-	trial := Step{Action: Trial, State: step.State, Limit: min(2*u.Latency(), c.Timeout)}
-	switch middle := (p.deaf + p.hears) / 2; {
-	case gap >= p.hears*3/4:
-	case canProbe && !now.Before(p.nextTrial):
+	trial := Step{Action: Trial, State: step.State, Limit: min(u.Latency(), c.Timeout)}
+	switch middle := (p.failed.most + p.hears) / 2; {
+	case untried >= trialEvery:
 		return trial
-	case canProbe && p.hears-p.deaf > max(p.hears/8, 2*sameGap) && gap <= middle+sameGap:
+	case p.hears-p.failed.most > max(p.hears/8, 2*sameGap) && gap <= middle+sameGap:
 		trial.At = p.replied.Add(middle)
 		return trial
-	case !canProbe && c.Read && c.CanRetry && now.Sub(p.nextTrial) > readTrialEvery*c.Timeout:
-		step.At = time.Time{}
 	}
-	return step
+	return held
 }
 
 // sent reports whether deafness is already suspected for so hasty a frame.
 func (p *pause) sent(now time.Time, c *Call, action Action) (suspect bool) {
-	if p.frames > 0 && !p.latest.hasty() {
-		p.excused, p.strikes = true, 0 // the line loses other frames too
-	}
-	p.latest = frame{gap: longestDeafness, action: action}
-	if p.timed {
-		p.latest.gap = min(now.Sub(p.replied), longestDeafness)
-	}
+	p.lossy = p.lossy || p.frames > 0 && !p.latest.hasty
+	gap := min(now.Sub(p.replied), longestDeafness)
+	p.latest = frame{gap: gap, hasty: gap+p.blur < longestDeafness, action: action}
 	if p.frames++; p.frames == 1 {
 		p.first = p.latest
 	}
-	if p.latest.gap < p.hears {
-		p.nextTrial = now.Add(trialEvery * c.Timeout)
-		p.from = now.Add(c.Wire / 2) // some units need the line quiet for the whole pause
+	switch {
+	case p.hears == 0:
+		p.lastTrial = now // if a pause comes of this, it has just been tried
+	case gap < p.hears:
+		p.lastTrial = now
+		p.quiet = now.Add(c.Wire / 2) // some units need the line quiet for the whole pause
 	}
-	return p.strikes > 0 && p.latest.gap <= p.deaf+sameGap
+	return p.strikes > 0 && p.latest.hasty && gap <= p.failed.most+sameGap
 }
 
-func (p *pause) disturbed() { p.excused = true }
+// otherFault notes a fault that deafness does not explain.
+func (p *pause) otherFault() { p.excused, p.strikes = true, 0 }
 
 // heard returns what has changed, in words, if anything has.
-func (p *pause) heard(now time.Time, a match.Answer, timed bool) (fact string) {
+func (p *pause) heard(since, now time.Time, a match.Answer) (fact string) {
 	before := p.length()
 	if a.Latest && p.frames > 0 {
+		if p.lossy {
+			p.otherFault()
+		}
 		// A probe may have been lost because the unit ignores probes.
 		likeWithLike := p.first.action != Probe || p.latest.action != Send
-		if p.frames > 1 && p.first.hasty() && !p.excused && likeWithLike {
+		if p.frames > 1 && p.first.hasty && !p.excused && likeWithLike {
 			p.fails(p.first.gap)
 		}
-		if p.latest.hasty() && !a.Behind {
-			p.works(p.latest.gap)
+		if p.latest.hasty && !a.Behind {
+			p.works(p.latest.gap + p.blur)
 		}
 	}
-	p.replied, p.from, p.timed, p.refusing = now, now, timed, a.Refusal
-	p.frames, p.excused = 0, !a.Latest
-	switch after := p.length(); {
-	case after == before:
+	p.sinceReply = sinceReply{replied: now, quiet: now, blur: min(now.Sub(since), longestDeafness), excused: !a.Latest}
+	switch after := p.length(); after {
+	case before:
 		return ""
-	case after == 0:
+	case 0:
 		return "needs no pause after its reply"
 	default:
 		return fmt.Sprintf("needs a pause of %v after its reply", after.Round(time.Millisecond))
@@ -125,31 +148,28 @@ func (p *pause) heard(now time.Time, a match.Answer, timed bool) (fact string) {
 }
 
 func (p *pause) fails(gap time.Duration) {
-	if p.deaf = max(p.deaf, gap); gap < p.hears {
+	if p.failed.add(gap); gap < p.hears {
 		return // as expected
 	}
 	needed := twice
 	switch {
 	case p.hears > 0:
 		needed = 3
-	case p.worked && p.quickest <= gap+sameGap:
+	case p.worked.known && p.worked.least <= gap+sameGap:
 		needed = 5 // it has been that quick before, so loss is likelier
 	}
 	if p.strikes++; p.strikes >= needed {
-		p.strikes, p.hears, p.nextTrial = 0, longestDeafness, p.replied
+		p.strikes, p.hears = 0, longestDeafness
 	}
 }
 
 func (p *pause) works(gap time.Duration) {
-	if !p.worked || gap < p.quickest {
-		p.worked, p.quickest = true, gap
-	}
+	p.worked.add(gap)
 	switch {
-	case gap <= p.deaf+sameGap && gap < p.hears*3/4:
-		p.strikes, p.deaf, p.hears = 0, 0, 0
-	case gap <= p.deaf+sameGap:
-		p.strikes, p.deaf = 0, min(p.deaf, p.hears*7/8)
-	case gap < p.hears:
-		p.hears = gap
+	case gap <= p.failed.least+sameGap && (p.hears == 0 || gap < p.hears*3/4):
+		p.strikes, p.failed, p.hears = 0, span{}, 0
+	case gap <= p.failed.most+sameGap:
+		p.strikes, p.failed.most = 0, p.failed.least // the longer ones were lost by chance
 	}
+	p.hears = min(p.hears, max(gap, sameGap))
 }

@@ -19,9 +19,12 @@ type Call struct {
 	Wire    time.Duration // that the request and its reply spend on the wire
 	Horizon time.Duration // for how long a reply is expected
 
-	probeBy time.Time // when a write stops probing
-	waitBy  time.Time // when the present wait ends, whatever is sent meanwhile
+	sentProbe bool      // its latest frame was a probe, which has had what time the call can give
+	probeBy   time.Time // when a write stops probing
+	waitBy    time.Time // when the present wait ends, whatever is sent meanwhile
 }
+
+func (c *Call) urgentWrite() bool { return c.Urgent && !c.Read }
 
 // An Action is what a call does with the line.
 type Action uint8
@@ -53,8 +56,14 @@ type Step struct {
 func (u *Unit) Next(now time.Time, c *Call, doubt match.Doubt) Step {
 	u.review(now, doubt)
 	step := u.clear(now, c, doubt)
-	if step.Action == Send || step.Action == Probe {
-		return u.pause.heed(now, c, step, u)
+	if step.Action != Send && step.Action != Probe {
+		return step
+	}
+	if !c.urgentWrite() && !c.sentProbe && u.outlasts(c, u.expected) {
+		step.At = u.expected // the unit may be busy with a frame whose caller has given up
+	}
+	if u.NeedsPause() {
+		return u.heed(now, c, step)
 	}
 	return step
 }
@@ -63,14 +72,14 @@ func (u *Unit) clear(now time.Time, c *Call, doubt match.Doubt) Step {
 	state := u.State(now, c, doubt)
 	send := Step{Action: Send, State: state, Limit: c.Timeout}
 	switch {
-	case c.Urgent && !c.Read:
+	case c.urgentWrite():
 		return send
 	case c.Read && u.missed >= twice && now.Before(u.shared.wantedUntil):
 		return c.wait(now, u.shared.wantedUntil, send) // or its debts would never run out
 	case state == InStep:
 		return send
-	case now.Before(u.due) && c.probeBy.IsZero() && u.outlasts(c, u.due):
-		return Step{Action: Wait, State: state, At: u.due}
+	case u.probed && now.Before(u.probeDue) && !c.sentProbe && u.outlasts(c, u.probeDue):
+		return Step{Action: Wait, State: state, At: u.probeDue} // another call's probe may yet do
 	case state == InDoubt && u.canAffordProbe(now, c):
 		return Step{Action: Probe, State: state, Limit: c.probeLimit(now)}
 	case state == OutOfStep && u.outlasts(c, u.doubtEnds(doubt)):
@@ -101,7 +110,7 @@ func (c *Call) wait(now, until time.Time, send Step) Step {
 // outlasts reports whether c can wait until t. A read may as well, since what it
 // sent in doubt would only prolong the doubt.
 func (u *Unit) outlasts(c *Call, t time.Time) bool {
-	return c.Read || c.Deadline.IsZero() || c.Deadline.After(t.Add(c.Wire+u.Latency()))
+	return c.Read || c.Deadline.IsZero() || c.Deadline.After(t.Add(c.Wire+max(0, u.latency)))
 }
 
 func (u *Unit) canAffordProbe(now time.Time, c *Call) bool {
@@ -123,7 +132,7 @@ func (c *Call) probeLimit(now time.Time) time.Duration {
 }
 
 func (c *Call) sent(now time.Time, action Action) {
-	if action == Probe && !c.Read && c.probeBy.IsZero() {
+	if c.sentProbe = action != Send; action == Probe && !c.Read && c.probeBy.IsZero() {
 		c.probeBy = now.Add(c.Wire + c.probeLimit(now))
 	}
 	if action == Send {
@@ -137,6 +146,13 @@ func (c *Call) sent(now time.Time, action Action) {
 func (u *Unit) WantsProbeAfter(sent time.Time, c *Call) bool {
 	hurried := c.Urgent || !c.Deadline.IsZero() && c.Deadline.Sub(sent) < twice*(c.Wire+c.Timeout)
 	return hurried && !c.Read && u.behind && u.worthProbing(sent, c)
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 func earlier(a, b time.Time) time.Time {

@@ -36,11 +36,13 @@ type Unit struct {
 	missed   int        // calls that have been sent since it was last heard
 	lastCall match.Call // the latest of them
 	probed   bool       // so has a probe
-	due      time.Time  // till when a prompt reply to its latest frame may be under way
+	probeDue time.Time  // when that has had its timeout
+	expected time.Time  // by when a reply to its latest frame will have come, at its usual speed
 
 	behind       bool // its latest answer had to be credited to an older request
-	refusals     int  // of such answers, since it last owed nothing
-	refusedProbe bool // after twice as many
+	refused      bool // its latest answer was an exception
+	refusals     int  // that came one behind, since it last owed nothing
+	refusedProbe bool // since it KeepsRefusing
 
 	ignoresProbes bool
 	probeAgain    time.Time // when that is put to the test
@@ -101,6 +103,12 @@ func (u *Unit) worthProbing(now time.Time, c *Call) bool {
 // KeepsRefusing reports whether the unit's exceptions come one behind.
 func (u *Unit) KeepsRefusing() bool { return u.refusals >= twice }
 
+// WillRefuseProbe reports whether a probe for c is likely to bring an exception that
+// must not pass for another's.
+func (u *Unit) WillRefuseProbe(c *Call) bool {
+	return u.refused && (!c.Read || u.KeepsRefusing() || u.NeedsPause())
+}
+
 // SeemsDead reports whether nothing but its death explains a probe with no answer.
 func (u *Unit) SeemsDead() bool { return u.probed && !u.behind && !u.ignoresProbes }
 
@@ -117,37 +125,39 @@ func (u *Unit) Latency() time.Duration {
 func (u *Unit) NeedsPause() bool { return u.pause.hears > 0 }
 
 // PauseEnds returns when the unit hears again.
-func (u *Unit) PauseEnds() time.Time { return u.pause.from.Add(u.pause.length()) }
+func (u *Unit) PauseEnds() time.Time { return u.pause.quiet.Add(u.pause.length()) }
 
 // Sent notes that a frame has left for c. action is Send, Probe or Trial.
 func (u *Unit) Sent(now time.Time, c *Call, action Action) {
 	c.sent(now, action)
 	suspect := u.pause.sent(now, c, action)
-	u.last, u.due = *c, now.Add(c.Wire+u.Latency())
+	u.last, u.expected = *c, now.Add(c.Wire+u.Latency())
 	switch {
 	case action == Send && c.ID != u.lastCall:
 		u.missed, u.lastCall = u.missed+1, c.ID
 	case action == Probe && !suspect:
-		u.probed, u.due, u.probeAgain = true, now.Add(c.Wire+c.Timeout), now.Add(c.Horizon)
+		u.probed, u.probeDue, u.probeAgain = true, now.Add(c.Wire+c.Timeout), now.Add(c.Horizon)
 	}
 }
 
 // Disturbed notes that something other than the unit may be why its latest frame
 // has no answer: noise, a collision, a lost connection.
-func (u *Unit) Disturbed() { u.pause.disturbed() }
+func (u *Unit) Disturbed() { u.pause.otherFault() }
 
-// Heard notes an answer. With timed it has just come, and otherwise it has lain
-// unread for who knows how long.
-func (u *Unit) Heard(now time.Time, a match.Answer, timed bool) {
+// Copied notes how long a copy of a request took, which may have been the reply.
+func (u *Unit) Copied(took time.Duration) { u.latency = max(u.latency, took-u.last.Wire) }
+
+// Heard notes an answer that came at some time from since to now.
+func (u *Unit) Heard(since, now time.Time, a match.Answer) {
 	if u.behind && u.probed && a.Behind {
 		u.learnIgnoresProbes()
 	}
-	u.missed, u.lastCall, u.behind = 0, 0, a.Behind
+	u.missed, u.lastCall, u.behind, u.refused = 0, 0, a.Behind, a.Refusal
 	if a.Latest {
-		u.probed, u.due = false, time.Time{}
+		u.probed, u.expected = false, time.Time{}
 	}
-	if timed && !a.Sent.IsZero() {
-		u.latency = min(max(0, now.Sub(a.Sent)-u.last.Wire), u.last.Timeout)
+	if !a.Sent.IsZero() && (u.latency < 0 || now.Sub(since) <= sameGap) {
+		u.latency = min(max(0, since.Sub(a.Sent)-u.last.Wire), u.last.Timeout)
 	}
 	switch {
 	case !a.Owing || a.Latest && !a.Refusal:
@@ -161,7 +171,7 @@ func (u *Unit) Heard(now time.Time, a match.Answer, timed bool) {
 		u.ignoresProbes = false
 		u.learnt("answers probes again")
 	}
-	if fact := u.pause.heard(now, a, timed); fact != "" {
+	if fact := u.pause.heard(since, now, a); fact != "" {
 		u.learnt(fact)
 	}
 }
@@ -171,7 +181,7 @@ func (u *Unit) review(now time.Time, doubt match.Doubt) {
 	switch {
 	case doubt.Refusal.IsZero():
 		u.behind = false
-	case u.behind && u.probed && !now.Before(u.due):
+	case u.behind && u.probed && !now.Before(u.probeDue):
 		u.learnIgnoresProbes()
 	}
 }
