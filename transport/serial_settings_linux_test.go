@@ -111,10 +111,18 @@ func TestPortThatKeepsItsRate(t *testing.T) {
 		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.TIOCSLCKTRMIOS, uintptr(unsafe.Pointer(&locked))); errno != 0 {
 			return errno
 		}
+		undo, err := termios.Configure(fd, modbus.Serial{Baud: 9600})
+		if err != nil {
+			return err
+		}
+		defer undo()
+		if term.Baud() != 2400 {
+			return errors.New("the lock has no effect")
+		}
 		return nil
 	})
 	if err != nil {
-		t.Skipf("only root can lock a port's rate: %v", err)
+		t.Skipf("locking a port's rate takes root, and no emulator: %v", err)
 	}
 	_, err = transport.Open("rtu://" + term.Path + "?baud=57600")
 	expect.Error(t, err, errors.ErrUnsupported, "did not take 57600 8N1: its rate is 2400 baud")
