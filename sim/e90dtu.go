@@ -37,6 +37,8 @@ type E90DTU struct {
 	strictReads, silentHoles    bool
 	readsRunning, silentRestart bool
 
+	landing sync.Mutex // held while one of its packets is delivered
+
 	mu       sync.Mutex
 	deferred []func() // calls into a bus, made once mu is released
 	bus      *Bus
@@ -53,6 +55,7 @@ type E90DTU struct {
 	timers      map[*time.Timer]bool
 	down        bool
 	awakeUntil  time.Time
+	inFlight    []airPacket // oldest first
 	lastArrival time.Time
 	ownOutput   map[string]int // being emitted, so that its own tap skips it
 	clearings   int            // of the alarm, which end its repeats

@@ -316,3 +316,22 @@ func TestAirLosesChosenPackets(t *testing.T) {
 		r.holds(2, 0x0B77, 2)
 	})
 }
+
+// Short packets behind a long one are all due at the same moment.
+func TestE90DTUDeliversInOrder(t *testing.T) {
+	e90dtuRun(t, "a burst", nil, nil, func(r e90dtuRig) {
+		const letters = "abcdefghijklmnopqrstuvwxyz"
+		long, got := strings.Repeat("-", 200), ""
+		stop, err := r.far.Notify(nil, func(b []byte, _ error) { got += string(b) })
+		r.want(err, nil)
+		defer stop()
+		for _, data := range append([]string{long}, strings.Split(letters, "")...) {
+			r.want(r.near.WriteRaw(r.t.Context(), []byte(data)), nil)
+		}
+		time.Sleep(time.Minute)
+		synctest.Wait()
+		if got != long+letters {
+			r.t.Errorf("got %q", got)
+		}
+	})
+}

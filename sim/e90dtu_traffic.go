@@ -104,10 +104,22 @@ func (r *E90DTU) send(p airPacket) {
 		p.data = p.data[routingPrefix:]
 	}
 	// A short packet must not overtake a long one.
-	wait := max(p.duration(), time.Until(r.lastArrival.Add(time.Millisecond)))
+	wait := max(p.duration(), time.Until(r.lastArrival))
 	r.lastArrival = time.Now().Add(wait)
-	air := r.air
-	time.AfterFunc(wait, func() { air.deliver(p) })
+	r.inFlight = append(r.inFlight, p)
+	time.AfterFunc(wait, r.land)
+}
+
+// land delivers the oldest packet that r has on the air. On a busy machine, timers
+// that are due together run in any order.
+func (r *E90DTU) land() {
+	r.landing.Lock()
+	defer r.landing.Unlock()
+	r.mu.Lock()
+	air, p := r.air, r.inFlight[0]
+	r.inFlight = r.inFlight[1:]
+	r.mu.Unlock()
+	air.deliver(p)
 }
 
 // hear takes a packet from the air.
