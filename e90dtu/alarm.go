@@ -11,6 +11,7 @@ import (
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/register"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -87,6 +88,8 @@ const (
 	maxMillivolts = 6000           // the battery terminals take 5 V
 )
 
+var millivolts = register.Scaled[units.Volts](register.Uint16(), 1000)
+
 func matchAlarm(b []byte) int {
 	word := func(at int) uint16 { return binary.BigEndian.Uint16(b[at:]) }
 	switch {
@@ -115,7 +118,7 @@ func matchAlarm(b []byte) int {
 func decodeAlarm(b []byte) []Alarm {
 	a := Alarm{Unit: b[alarmUnit], Source: alarmSources.Decode(binary.BigEndian.Uint16(b[alarmSource:])), Frame: Bytes(b)}
 	if a.Source == SourceBattery {
-		a.Battery = units.Volts(binary.BigEndian.Uint16(b[alarmData:])) / 1000
+		a.Battery, _ = millivolts.Decode([]uint16{binary.BigEndian.Uint16(b[alarmData:])}) // every word is a voltage
 	}
 	return []Alarm{a}
 }

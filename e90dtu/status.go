@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"math"
-	"strconv"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/register"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -49,16 +49,16 @@ func (d *Device) ReadStatus(ctx context.Context) (Status, error) {
 // low-power mode that is up to [Config.BatteryCycle] old.
 func (d *Device) ReadBatteryVoltage(ctx context.Context) (units.Volts, error) {
 	const op = "read battery voltage"
-	raw, err := d.base.Client.ReadInputFloat32(ctx, addrBattery, modbus.ABCD)
+	codec := register.Float32[units.Volts](modbus.ABCD)
+	regs, err := d.base.Client.ReadInputRegisters(ctx, addrBattery, codec.Len())
 	if err != nil {
 		return 0, d.base.Wrap(op, err)
 	}
-	// By way of its shortest decimal, 3.7 stays 3.7 and not 3.700000047683716.
-	v, err := strconv.ParseFloat(strconv.FormatFloat(float64(raw), 'g', -1, 32), 64)
-	if err != nil || math.IsNaN(v) || math.IsInf(v, 0) {
-		return 0, d.base.Wrap(op, errs.BadReplyf("%v is not a voltage", raw))
+	v, err := codec.Decode(regs)
+	if err != nil {
+		return 0, d.base.Wrap(op, errs.BadReplyf("%v is not a voltage", math.Float32frombits(modbus.ABCD.Join(regs[0], regs[1]))))
 	}
-	return units.Volts(v), nil
+	return v, nil
 }
 
 // ReadRSSI returns the strength of the last packet that the radio heard, or
