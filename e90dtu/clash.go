@@ -73,7 +73,7 @@ func (p *Path) askDevice(ctx context.Context, s PathSettings, req modbus.Request
 		_ = driver.Sleep(second, wait)
 	}
 	if err := locked(p.site, func() error { return p.admit(req, s.Target, clashes) }); err != nil {
-		return modbus.Response{}, errs.AfterSending(req.Function, err)
+		return modbus.Response{}, errs.Unanswered(req, err)
 	}
 	return resp, nil
 }
@@ -130,7 +130,7 @@ func (p *Path) firstTurn(unit uint8) *queue.Queue {
 
 func (p *Path) checkTenant(ctx context.Context, req modbus.Request, t *Target) error {
 	c := p.site.clashes[placeOf(req.Unit, t)]
-	if c.doubts > 0 && time.Since(c.latest) < clashLife && !req.Function.IsRead() && !req.ReadOnly && !modbus.IsUrgent(ctx) {
+	if c.doubts > 0 && time.Since(c.latest) < clashLife && !onlyReads(req) && !modbus.IsUrgent(ctx) {
 		return errs.Invalidf("%s", twoReplies(req.Unit))
 	}
 	if reason := p.refusal(req.Unit, t); reason != "" {
@@ -191,7 +191,7 @@ func (p *Path) admit(req modbus.Request, t *Target, before int) error {
 		c.doubts--
 		p.site.clashes[at] = c
 	}
-	if c.count != before || c.doubts > 0 && (req.Function.IsRead() || req.ReadOnly) {
+	if c.count != before || c.doubts > 0 && onlyReads(req) {
 		return errs.BadReplyf("%s", twoReplies(req.Unit))
 	}
 	if reason := p.refusal(req.Unit, t); reason != "" {

@@ -1,6 +1,7 @@
 package e90dtu_test
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"testing"
@@ -149,5 +150,15 @@ func TestALateReplyIsNoClash(t *testing.T) {
 		expect.Error(t, second(f.read(t.Context(), 2)), modbus.ErrTimeout, "")
 		f.atPacket(func(n int) bool { return n == 1 })
 		f.wantTanks(t, 2, 2, 2)
+	})
+}
+
+func TestAClashLeavesNoOutcomeUnknownForARequestThatOnlyReads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFarm(t, layout{twins: true})
+		expect.Error(t, second(f.read(t.Context(), 3)), modbus.ErrBadReply, "clash")
+		_, err := modbus.NewClient(f.host.Path(3), 50).ReadDeviceID(t.Context())
+		expect.Error(t, err, modbus.ErrBadReply, "clash")
+		expect.Value(t, false)(errors.Is(err, modbus.ErrOutcomeUnknown), nil)
 	})
 }

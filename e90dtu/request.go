@@ -9,6 +9,8 @@ import (
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
+func onlyReads(req modbus.Request) bool { return req.Function.IsRead() || req.ReadOnly }
+
 // route returns req as it goes to the host.
 func (s PathSettings) route(req modbus.Request) modbus.Request {
 	req.Prefix = append(s.Target.prefix(), req.Prefix...)
