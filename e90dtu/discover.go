@@ -17,12 +17,12 @@ import (
 // prepare reads what p must know before req can go. Each call goes on from where
 // the last one has stopped.
 func (p *Path) prepare(ctx context.Context, req modbus.Request) error {
-	toRemote, isRead := req.Unit == p.unit, req.Function.IsRead()
+	toRemote, isRead := req.Unit == p.unit, onlyReads(req)
 	op, _ := pdu.Parse(req.Function, req.Data)
 
 	// An urgent write needs only the way: a generous timeout does for the rest.
 	// But what the remote runs on can be read only before it is overwritten.
-	if modbus.IsUrgent(ctx) && !isRead && !req.ReadOnly {
+	if modbus.IsUrgent(ctx) && !isRead {
 		switch {
 		case !toRemote:
 			return unprepared(p.findWay(ctx))
@@ -240,22 +240,4 @@ func (p *Path) readPolling(ctx context.Context, scout *Device, image regmap.Imag
 		return err
 	}
 	return scout.readMissing(ctx, image, pollTableSpans...)
-}
-
-// scout returns a driver for the remote that relies on nothing known of it.
-func (p *Path) scout() *Device { return p.remoteOn(modbus.TransportFunc(p.askAnywhere)) }
-
-func (p *Path) askAnywhere(ctx context.Context, req modbus.Request) (modbus.Response, error) {
-	s := p.patientSettings()
-	if locked(p.site, p.seeksAddress) {
-		s.Target = s.Target.at(BroadcastAddress) // only the remote has its unit
-	}
-	return p.askRadio(ctx, p.far, s, req)
-}
-
-// patientSettings allows for a remote that wakes up later than is known.
-func (p *Path) patientSettings() PathSettings {
-	s := p.Settings()
-	s.EarlyWakeUp = max(s.EarlyWakeUp, p.options.margin)
-	return s
 }

@@ -210,6 +210,7 @@ func (p *Path) askRadio(ctx context.Context, r *remote, s PathSettings, req modb
 	if !wasAnswered(resp, err) || restarts != r.restarts {
 		return resp, err
 	}
+	r.absence = absence{}
 	if s.Target != nil {
 		r.answeredAt(s.Target.Address)
 	}

@@ -30,6 +30,10 @@ type pathOptions struct {
 // WithWakeUpMargin sets how long a sleeping remote may take to answer, beyond
 // the WOR period and the air time, while its own times are not yet known. It
 // must cover the remote's [Sensor.EarlyWakeUp]. The default is 15 s.
+//
+// The wait holds the link. So once a remote has missed three requests, a path from
+// [Device.Path] waits that long only now and then. In between it allows the longest
+// early wake-up that a radio of the site has stored.
 func WithWakeUpMargin(d time.Duration) PathOption { return func(o *pathOptions) { o.margin = d } }
 
 // WithTarget names the remote's LoRa address and channel, for a host in

@@ -27,6 +27,7 @@ type remote struct {
 	via       *Path // the latest that has read it
 	misses    int   // requests in a row that nothing has answered through it
 	recheckAt int   // what misses was when the radios were last read for that reason
+	absence   absence
 
 	read    regmap.Image    // as it has read back
 	written regmap.Image    // since the last certain restart

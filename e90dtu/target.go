@@ -60,12 +60,7 @@ func (p *Path) locate(ctx context.Context, image regmap.Image) error {
 	err := errors.New("the remote has restarted meanwhile")
 	tried := locked(p.site, func() []uint16 { return p.far.addresses })
 	for _, address := range tried {
-		there := p.remoteOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
-			s := p.patientSettings()
-			s.Target = s.Target.at(address)
-			return p.askRadio(ctx, p.far, s, req)
-		}))
-		if err = image.Read(ctx, there.base.Client, regBaud.Span()); !errors.Is(err, modbus.ErrTimeout) {
+		if err = image.Read(ctx, p.scoutAt(address).base.Client, regBaud.Span()); !errors.Is(err, modbus.ErrTimeout) {
 			return err
 		}
 	}
