@@ -44,9 +44,10 @@ func TestGoSnippetsComeFromCompiledFiles(t *testing.T) {
 
 func TestLinksLeadSomewhere(t *testing.T) {
 	links := regexp.MustCompile(`\]\(([^)#:]+)(#[^)]*)?\)`)
+	code := regexp.MustCompile("(?s)```.*?```|`[^`]*`") // where f[T](x) is no link
 	readme := readText(t, root+"/README.md")
 	for _, page := range manualPages(t) {
-		for _, m := range links.FindAllStringSubmatch(readText(t, page), -1) {
+		for _, m := range links.FindAllStringSubmatch(code.ReplaceAllString(readText(t, page), ""), -1) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(page), m[1])); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}
