@@ -62,10 +62,12 @@ func (c *Client) readObjects(ctx context.Context) (map[byte]string, error) {
 }
 
 // addObjects reports whether list is whole objects: each an id, a length and text.
+// One byte may follow. On RTU a stray 00 after the frame leaves its CRC sound, and
+// so makes the CRC's first byte look like data.
 func addObjects(objects map[byte]string, list []byte) bool {
 	for len(list) >= 2 && len(list) >= 2+int(list[1]) {
 		end := 2 + int(list[1])
 		objects[list[0]], list = string(list[2:end]), list[end:]
 	}
-	return len(list) == 0
+	return len(list) <= 1
 }

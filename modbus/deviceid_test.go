@@ -34,7 +34,8 @@ func TestReadDeviceID(t *testing.T) {
 		{"0E 01 01 00 00 03" + vendor + product + revision},
 		{"0E 02 82 00 00 04" + revision + "04 01 58" + vendor + product},
 		{"0E 01 01 FF 01 01" + vendor, "0E 01 01 FF 02 01" + product, "0E 01 01 00 00 01" + revision},
-		{"0E 01 01 FF 02 03" + vendor + product, "0E 01 01 00 00 03" + revision}, // counts all parts
+		{"0E 01 01 FF 02 03" + vendor + product, "0E 01 01 00 00 03" + revision},               // counts all parts
+		{"0E 01 01 FF 02 02" + vendor + product + "9C", "0E 01 01 00 00 01" + revision + "00"}, // a stray 00 after each RTU frame
 	} {
 		expect.Value(t, modbus.DeviceID{Vendor: "Acme", Product: "P1", Revision: "V2.11"})(identifying(t, parts...).ReadDeviceID(t.Context()))
 	}
@@ -49,7 +50,8 @@ func TestReadDeviceID(t *testing.T) {
 		{"0E 01 01 00 00 03" + vendor},
 		{"0E 01 01 00 00 01" + vendor + product},
 		{"0E 01 01 00 00 01 00 05 41"},
-		{"0E 01 01 00 00 01" + vendor + "01"},
+		{"0E 01 01 00 00 02" + vendor + "01"},
+		{"0E 01 01 00 00 01" + vendor + "01 02"},
 		{"0E 01 01 FF 00 01" + vendor},
 		{"0E 01 01 FF 02 01" + vendor, "0E 01 01 FF 01 01" + revision},
 	} {
