@@ -26,8 +26,8 @@ type outcome uint8
 
 const (
 	answered outcome = iota
-	refused          // by the device, with exception 2 or 3
-	tooLong          // for the transport, which has sent nothing
+	refused          // see isRefusal
+	tooLong          // for a transport that says what would fit
 )
 
 func (g *group) read(ctx context.Context) error {
@@ -112,13 +112,13 @@ func (g *group) ask(ctx context.Context, request span) (outcome, error) {
 		g.replies = append(g.replies, reply{request, regs})
 		g.learn(lesson{request: request})
 		return answered, nil
-	case !isRefusal(err) && !errors.As(err, &limit):
+	case !isRefusal(err):
 		return 0, err
 	case slices.Contains(g.values, request):
 		// This value explains every refusal that included it, and may be back tomorrow.
 		g.lessons = slices.DeleteFunc(g.lessons, func(l lesson) bool { return l.refused && l.request.contains(request) })
 		return 0, g.reader.failAt(g.table, request, err)
-	case limit != nil:
+	case errors.As(err, &limit):
 		g.learn(lesson{longest: min(int(limit.Most), request.len()-1)})
 		return tooLong, nil
 	}
@@ -126,10 +126,12 @@ func (g *group) ask(ctx context.Context, request span) (outcome, error) {
 	return refused, nil
 }
 
-// isRefusal leaves out an exception that a transport met on its way to the device.
+// isRefusal reports whether a shorter request may fare better: the device has
+// answered with exception 2 or 3, or a transport would not carry it whole. An
+// exception that a transport met on its way to the device does not count.
 func isRefusal(err error) bool {
-	return (errors.Is(err, modbus.ExceptionIllegalAddress) || errors.Is(err, modbus.ExceptionIllegalValue)) &&
-		!errors.Is(err, modbus.ErrNotSent)
+	byDevice := errors.Is(err, modbus.ExceptionIllegalAddress) || errors.Is(err, modbus.ExceptionIllegalValue)
+	return byDevice && !errors.Is(err, modbus.ErrNotSent) || errors.Is(err, modbus.ErrInvalid)
 }
 
 func (g *group) learn(l lesson) {

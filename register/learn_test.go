@@ -148,3 +148,17 @@ func TestNoValueIsTornByARadioPath(t *testing.T) {
 	expect.Error(t, err, modbus.ErrInvalid, "input register 0x0028 (40): a read of 14 in one piece is too long for the radio's packet")
 	wantAsked(t, m, "[]")
 }
+
+func TestAnyTransportMayRefuseToSplit(t *testing.T) {
+	m := &meter{}
+	r := readerOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		if req.Whole && req.Data[3] > 9 {
+			return modbus.Response{}, modbus.ErrInvalid
+		}
+		return m.RoundTrip(ctx, req)
+	}))
+	expect.OK(t, readRuns(t.Context(), r, floats(0, 12)))
+	m.take()
+	expect.OK(t, readRuns(t.Context(), r, floats(0, 12)))
+	wantAsked(t, m, "[0-7 8-15 16-23]")
+}

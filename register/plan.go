@@ -26,8 +26,8 @@ type knowledge struct {
 // A lesson is what came of one request.
 type lesson struct {
 	request span
-	refused bool // by the device
-	longest int  // if the transport refused it, what would fit
+	refused bool
+	longest int // what would fit, if a transport has said so
 }
 
 // learn believes l over anything older that contradicts it.

@@ -15,8 +15,8 @@ var turns = struct {
 	of map[place]*turn
 }{of: map[place]*turn{}}
 
-// A place is a register of a device. Equal clients reach the same device, and one
-// whose transport cannot be compared is known by its pointer.
+// A place is a register of a device. Clients with the same transport and unit reach
+// the same device, and one whose transport cannot be compared is known by its pointer.
 type place struct {
 	client  modbus.Client
 	pointer *modbus.Client
@@ -34,6 +34,9 @@ func takeTurn(ctx context.Context, c *modbus.Client, addr uint16) (release func(
 	key := place{pointer: c, addr: addr}
 	if reflect.ValueOf(*c).Comparable() {
 		key = place{client: *c, addr: addr}
+		for _, level := range []modbus.Option{modbus.WithTimeout(0), modbus.WithGap(0), modbus.WithWholeReads()} {
+			level(&key.client)
+		}
 	}
 	turns.Lock()
 	t := turns.of[key]

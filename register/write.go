@@ -30,7 +30,7 @@ func WithMaskWrite() WriteOption { return WithFunction(pdu.FuncMaskWrite) }
 // v to the nearest value that the codec holds, and refuses one that does not fit.
 //
 // For a [Bit] it reads the register, and writes it back with that bit changed.
-// Such writes to one register through c take turns, in order of arrival. If anything
+// Such writes to one register on one link take turns, in order of arrival. If anything
 // else can change the register between the two requests, use [WithMaskWrite].
 func Write[V any](ctx context.Context, c *modbus.Client, addr uint16, codec Codec[V], v V, opts ...WriteOption) error {
 	w := write{client: c, addr: addr, mask: codec.mask, function: modbus.FuncWriteRegisters}

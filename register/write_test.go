@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,9 +65,12 @@ func TestBitsWrittenAtOnceKeepEachOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		device := modbustest.NewMemory(9)
 		shared := modbus.NewClient(modbus.TransportFunc(slow{device}.RoundTrip), 9)
+		var timeouts atomic.Int64
 		for _, client := range []func() *modbus.Client{
 			func() *modbus.Client { return shared },
-			func() *modbus.Client { return modbus.NewClient(slow{device}, 9) },
+			func() *modbus.Client {
+				return modbus.NewClient(slow{device}, 9, modbus.WithTimeout(time.Duration(timeouts.Add(1))*time.Minute))
+			},
 		} {
 			device.SetHoldingRegisters(0, 0x00FF)
 			var calls sync.WaitGroup
