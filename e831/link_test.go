@@ -40,6 +40,7 @@ func opened(t *testing.T, server *sim.Server, reports e831.Reports) wire {
 
 func served(scheme string) wiring {
 	return func(t *testing.T, module *sim.E831) wire {
+		expect.Sockets(t, scheme)
 		server, err := sim.Serve(scheme+"://127.0.0.1:0", module.Network())
 		expect.OK(t, err)
 		return opened(t, server, e831.ReportsNetwork)

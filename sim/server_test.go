@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -18,6 +19,7 @@ import (
 const serverPatience = 10 * time.Second
 
 func serverStart(t *testing.T, scheme string) *Server {
+	expect.Sockets(t, scheme)
 	server, err := Serve(scheme+"://127.0.0.1:0", sessionBus(socketSchemes[scheme].framing))
 	if err != nil {
 		t.Fatal(err)

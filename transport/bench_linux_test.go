@@ -5,7 +5,11 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"math/rand/v2"
 	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -23,9 +27,21 @@ import (
 
 // A contender reads ten registers.
 type contender struct {
-	name  string
-	read  func() error
-	turns []time.Duration // the time per read in each
+	name   string
+	before func() // if set, runs ahead of each read, untimed
+	read   func() error
+	turns  []time.Duration // the time per read in each
+}
+
+func (c *contender) timeOne(b *testing.B) {
+	if c.before != nil {
+		c.before()
+	}
+	start := time.Now()
+	if err := c.read(); err != nil {
+		b.Fatal(c.name, err)
+	}
+	c.turns = append(c.turns, time.Since(start))
 }
 
 // median is in nanoseconds per read.
@@ -42,6 +58,23 @@ func ours(b *testing.B, url string) *contender {
 		_, err := client.ReadHoldingRegisters(ctx, 0, 10)
 		return err
 	}}
+}
+
+func withContextForEach(b *testing.B, url string) *contender {
+	client := modbus.NewClient(open(b, url), 1)
+	ctx, cancel := context.WithCancel(b.Context())
+	b.Cleanup(func() { cancel() })
+	return &contender{
+		name: "new-context",
+		before: func() {
+			cancel()
+			ctx, cancel = context.WithCancel(b.Context())
+		},
+		read: func() error {
+			_, err := client.ReadHoldingRegisters(ctx, 0, 10)
+			return err
+		},
+	}
 }
 
 func simonvetter(b *testing.B, url string, baud int) *contender {
@@ -93,18 +126,59 @@ func race(b *testing.B, turn int, contenders ...*contender) {
 	b.ReportMetric(0, "ns/op")
 }
 
+// BenchmarkTCP times lone reads, as a service makes them: each follows a rest. Every
+// contender has a libmodbus server of its own, in another process.
 func BenchmarkTCP(b *testing.B) {
-	address := serveTCP(b, answerTenRegisters)
-	url := "tcp://" + address
-	// With no retries a read looks at the line first, as a write or a lone read does.
-	looking := ours(b, url+"?retries=0")
+	const rest = 300 * time.Microsecond
+	serve := libmodbusServers(b)
+	limit, shared := bare(b, serve()), ours(b, "tcp://"+serve())
+	looking := ours(b, "tcp://"+serve()+"?retries=0") // as a write does, it looks at the line first
 	looking.name = "looking"
-	limit, clients := bare(b, address), []*contender{ours(b, url), looking, simonvetter(b, url, 0)}
-	race(b, 100, append(clients, limit)...)
+	clients := []*contender{shared, withContextForEach(b, "tcp://"+serve()), looking, simonvetter(b, "tcp://"+serve(), 0)}
+	all := append(slices.Clone(clients), limit)
+	for b.Loop() {
+		rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+		for _, c := range all {
+			for range 10 {
+				stream.SleepUntil(time.Now().Add(rest))
+				c.timeOne(b)
+			}
+		}
+	}
+	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(limit.median(), "bare-ns/read")
 	for _, c := range clients {
 		b.ReportMetric(c.median()/limit.median(), c.name+"/bare")
-		b.ReportMetric(testing.AllocsPerRun(1000, func() { _ = c.read() }), c.name+"-allocs")
+		if c.before == nil {
+			b.ReportMetric(testing.AllocsPerRun(1000, func() { _ = c.read() }), c.name+"-allocs")
+		}
+	}
+}
+
+// libmodbusServers returns a function that starts a server and gives its address.
+func libmodbusServers(b *testing.B) func() string {
+	program := filepath.Join(b.TempDir(), "server")
+	if out, err := exec.Command("cc", "-O2", "-o", program, "testdata/libmodbus_server.c", "-lmodbus").CombinedOutput(); err != nil {
+		if os.Getenv("CI") == "" {
+			b.Skipf("it needs a C compiler and libmodbus-dev: %v\n%s", err, out)
+		}
+		b.Fatalf("%v\n%s", err, out)
+	}
+	return func() string {
+		server := exec.Command(program)
+		out, err := server.StdoutPipe()
+		if err == nil {
+			err = server.Start()
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.Cleanup(func() { _ = server.Process.Kill(); _ = server.Wait() })
+		var port int
+		if _, err := fmt.Fscan(out, &port); err != nil {
+			b.Fatal(err)
+		}
+		return fmt.Sprint("127.0.0.1:", port)
 	}
 }
 

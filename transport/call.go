@@ -35,9 +35,8 @@ type call struct {
 	cutInto bool      // an urgent request has gone out during the latest wait
 	lastErr error     // why it is being repeated
 
-	clues    string // the latest that any of its frames has brought
-	garbled  bool   // one of them was answered with bytes that are no frame
-	unproven bool   // the link had never carried a frame by then
+	clues string      // the latest that any of its frames has brought
+	start match.Start // of the line, as it stood by then
 }
 
 // An outcome is how an attempt has ended.

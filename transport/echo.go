@@ -67,6 +67,7 @@ func (c *call) probeForEcho(ctx context.Context, w *match.Wait) (_ *match.Wait, 
 		}
 	}
 	for range maxEchoProbes {
+		l.replyDue = time.Time{} // each wait here has allowed for a reply
 		if err = c.prepareProbe(ctx); err != nil {
 			return nil, false, err
 		}

@@ -2,6 +2,8 @@ package transport_test
 
 import (
 	"context"
+	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -220,4 +222,129 @@ func TestOneLostEchoDoesNotUnteachTheLink(t *testing.T) {
 		r.answer(w, w)
 		p.atOnce().gives()
 	})
+}
+
+var gatewayURLs = []string{"rtu+tcp://gw:1", "rtu+udp://gw:1", "ascii+tcp://gw:1"}
+
+func TestFirstWriteThroughAGatewayThatEchoes(t *testing.T) {
+	onEach(t, gatewayURLs, "", func(r *rig) {
+		p := r.write()
+		r.echo(w)
+		r.echo(q1)
+		p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown).saying("echoed")
+	})
+	t.Run("and then forgets the connection", func(t *testing.T) {
+		on(t, "rtu+tcp://gw:1", func(r *rig) {
+			p := r.write()
+			r.echo(w)
+			r.expect(q1)
+			r.echo(probeAt1)
+			r.wantDials(2)
+			p.fails(modbus.ErrOutcomeUnknown)
+		})
+	})
+}
+
+const probeAt1 = "01 03 0001 0002"
+
+func TestFirstWriteThroughAGatewayThatDoesNot(t *testing.T) {
+	t.Run("it hangs up after each reply", func(t *testing.T) {
+		on(t, "rtu+tcp://gw:1", func(r *rig) {
+			p := r.write()
+			r.answer(w, w)
+			r.hangUp()
+			r.answer(q1, a1)
+			r.hangUp()
+			p.gives()
+
+			p = r.write()
+			r.answer(w, w)
+			p.atOnce().gives()
+		})
+	})
+	t.Run("probe=off", func(t *testing.T) {
+		onEach(t, gatewayURLs, "probe=off", func(r *rig) {
+			p := r.write()
+			r.answer(w, w)
+			p.atOnce().gives()
+			r.expectSilence(time.Minute)
+		})
+	})
+}
+
+func TestProgramThatOnlyWrites(t *testing.T) {
+	for _, url := range anonymousURLs {
+		for _, q := range []quirk{plain, writesOnly, refusesProbes} {
+			for _, limit := range []time.Duration{100 * ms, 2 * time.Second} {
+				for _, echoes := range []bool{false, true} {
+					experimentOn(t, setup{url: url, echoes: echoes}, 0, map[byte]*testUnit{1: {quirk: q, latency: 5 * ms}}, func(e *experiment) {
+						// On a serial port, silence takes longer to tell than such a context lasts.
+						excused := q == writesOnly && !echoes && limit < time.Second && !strings.Contains(url, "gw")
+						if errs := e.failures(1, writeOp.within(limit), 0); errs != nil && !excused {
+							e.t.Errorf("%s, %q, %v: the first write: %v", url, q, limit, errs)
+						}
+						start := time.Now()
+						if errs := e.failures(20, writeOp.within(limit), 0); errs != nil || time.Since(start) > time.Second {
+							e.t.Errorf("%s, %q, %v: 20 more took %v: %v", url, q, limit, time.Since(start), errs)
+						}
+					})
+				}
+			}
+		}
+	}
+}
+
+func TestConfirmationThatLayUnreadIsNoEcho(t *testing.T) {
+	for _, late := range []time.Duration{0, 7 * time.Second} {
+		onEach(t, anonymousURLs, "", func(r *rig) {
+			r.readsRight()
+			p := r.write()
+			req := r.expect(w)
+			p.cancel()
+			time.Sleep(late)
+			r.readFrom(1, 1, 1, modbus.WithGap(time.Hour)).cancel() // looks at the line
+			r.reply(req, w)
+			time.Sleep(7 * time.Second)
+
+			p = r.write()
+			r.answer(w, w)
+			p.atOnce().gives()
+		})
+	}
+}
+
+func TestEchoThatHasStoppedIsUnlearntFromWrites(t *testing.T) {
+	experimentOn(t, setup{url: "rtu://", echoes: true}, 0, map[byte]*testUnit{1: {}}, func(e *experiment) {
+		e.failures(3, writeOp, 0)
+		e.locked(func() { e.echoes = false })
+		e.wantRecovery(time.Now(), 1, time.Second, 40*ms, func(*rand.Rand) op { return writeOp })
+	})
+}
+
+func TestFunctionsWhoseReplyIsTheirRequest(t *testing.T) {
+	for _, request := range []string{"01 08 0000 A537", "01 15 09 06 0004 0007 0001 06AF"} {
+		for _, tc := range []struct{ echoes, answers bool }{{false, true}, {true, true}, {true, false}} {
+			onEach(t, anonymousURLs, "", func(r *rig) {
+				body := unhex(request)
+				p := r.do(func(ctx context.Context) error {
+					_, err := modbus.NewClient(r.link, 1).Call(ctx, modbus.Function(body[1]), body[2:])
+					return err
+				})
+				frame := r.frame(message{}, request)
+				r.expectBytes(frame)
+				r.send(frame)
+				switch {
+				case !tc.echoes:
+					r.answer("01 03 0000 0001", illegalAddress)
+					p.gives()
+				case tc.answers:
+					r.send(frame)
+					p.gives()
+				default:
+					r.echo("01 03 0000 0001")
+					p.fails(modbus.ErrTimeout, modbus.ErrOutcomeUnknown)
+				}
+			})
+		}
+	}
 }

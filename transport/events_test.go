@@ -186,3 +186,78 @@ func TestPlainData(t *testing.T) {
 		r.do(func(ctx context.Context) error { return r.link.WriteRaw(ctx, nil) }).fails(modbus.ErrInvalid).saying("1 to 1024")
 	})
 }
+
+func TestSubscriberGetsOnlyWhatIsNew(t *testing.T) {
+	event := unhex(alarm)
+	for name, before := range map[string]func(r *rig){
+		"a whole frame":             func(r *rig) { r.send(event); time.Sleep(time.Minute) },
+		"one just now":              func(r *rig) { r.send(event) },
+		"one for another":           func(r *rig) { subscribe(r.T, r.link, matchAlarm); r.readsRight(); r.send(event) },
+		"one during a call's wait":  func(r *rig) { r.read(1); r.expect(q1); r.send(event) },
+		"one for a watch that ends": func(r *rig) { subscribe(r.T, r.link, matchAlarm).stop(); r.send(event) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			onEach(t, []string{"rtu://", "tcp://gw"}, "retries=0", func(r *rig) {
+				r.readsRight()
+				before(r)
+				s := subscribe(r.T, r.link, matchAlarm)
+				r.send(event)
+				s.gets(event)
+				s.getsNothing()
+			})
+		})
+	}
+	t.Run("the start of one", func(t *testing.T) {
+		on(t, "rtu://", func(r *rig) {
+			first := subscribe(r.T, r.link, matchAlarm)
+			r.send(event[:4])
+			second := subscribe(r.T, r.link, matchAlarm)
+			r.send(event[4:])
+			first.gets(event)
+			second.getsNothing()
+		})
+	})
+	t.Run("plain data", func(t *testing.T) {
+		on(t, "rtu://", func(r *rig) {
+			r.send([]byte("old"))
+			s := subscribe(r.T, r.link, nil)
+			r.send([]byte("new"))
+			s.gets([]byte("new"))
+		})
+	})
+}
+
+func TestDeliveriesComeOneAtATimeAndEnd(t *testing.T) {
+	event := unhex(alarm)
+	t.Run("close", func(t *testing.T) {
+		on(t, "rtu://", func(r *rig) {
+			var got []error
+			running := false
+			_, _ = r.link.Notify(matchAlarm, func(_ []byte, err error) {
+				if running {
+					r.Error("deliver runs beside itself")
+				}
+				running = true
+				time.Sleep(time.Second)
+				got, running = append(got, err), false
+			})
+			r.send(event, event)
+			if _ = r.link.Close(); len(got) != 2 || got[0] != nil || !errors.Is(got[1], modbus.ErrClosed) {
+				r.Errorf("got %v, want a frame and then the end", got)
+			}
+		})
+	})
+	t.Run("stop", func(t *testing.T) {
+		on(t, "rtu://", func(r *rig) {
+			var stop func()
+			var second *subscriber
+			calls := 0
+			stop, _ = r.link.Notify(matchAlarm, func([]byte, error) { calls++; stop(); second.stop() })
+			second = subscribe(r.T, r.link, matchAlarm)
+			r.send(event, event)
+			if second.getsNothing(); calls != 1 {
+				r.Errorf("%d deliveries, want 1", calls)
+			}
+		})
+	})
+}

@@ -100,6 +100,7 @@ func (c *call) conclude(w *match.Wait, step recovery.Step, err error) {
 	}
 	c.noteClues(w) // while the unfinished bytes are still there
 	l.matcher.End()
+	c.start = l.matcher.Start()
 	if l.conn != nil {
 		l.dropIfDead(c.now)
 	}

@@ -39,6 +39,7 @@ type experiment struct {
 	writer                                 int               // the worker whose write has the line, or -1
 	writeEnded                             time.Time
 	paused                                 map[string]bool // by unit, as the trace names it
+	facts                                  []string        // that the link has learnt
 	longestUrgent                          time.Duration
 }
 
@@ -93,6 +94,9 @@ func (e *experiment) trace(t transport.Trace) {
 	if !e.t.Failed() {
 		e.recent = append(e.recent[max(0, len(e.recent)-80):], t)
 	}
+	if t.Kind == transport.TraceLearnt {
+		e.facts = append(e.facts[max(0, len(e.facts)-100):], t.Reason)
+	}
 	if unit, need, ok := strings.Cut(t.Reason, " needs "); ok {
 		e.paused[unit] = !strings.HasPrefix(need, "no")
 	}
@@ -136,13 +140,14 @@ func (e *experiment) finish() {
 
 // An op is one call.
 type op struct {
-	fn     modbus.Function
-	unit   uint8
-	addr   uint16 // of the worker's own
-	count  uint16
-	limit  time.Duration // of its context; 0 for none
-	urgent bool
-	raw    bool // a read through Call
+	fn      modbus.Function
+	unit    uint8
+	addr    uint16 // of the worker's own
+	count   uint16
+	limit   time.Duration // of its context; 0 for none
+	timeout time.Duration // of each attempt; 0 for the link's
+	urgent  bool
+	raw     bool // a read through Call
 }
 
 const hang = 2 * time.Minute
@@ -174,7 +179,7 @@ func (e *experiment) call(worker int, o op) (took time.Duration, err error) {
 		ctx = modbus.Urgent(ctx)
 	}
 	start, addr := time.Now(), uint16(worker<<8)+o.addr
-	got, err := o.do(ctx, modbus.NewClient(e.link, o.unit), addr, state.call)
+	got, err := o.do(ctx, modbus.NewClient(e.link, o.unit, modbus.WithTimeout(o.timeout)), addr, state.call)
 	if o.limit == hang && ctx.Err() != nil {
 		e.t.Errorf("a call hangs: %v", err)
 	}

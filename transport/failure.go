@@ -37,8 +37,6 @@ func (c *call) noteClues(w *match.Wait) {
 	if clues := c.link.matcher.Clues(w); len(clues) > 0 {
 		c.clues = strings.Join(clues, "; ")
 	}
-	c.garbled = c.garbled || w.Garbled()
-	c.unproven = c.link.matcher.Unproven()
 }
 
 // fail returns the call's error, which says what came, what may cure it, and
@@ -65,11 +63,13 @@ func (c *call) advice(err error) string {
 	var parts []string
 	if c.clues != "" {
 		parts = append(parts, c.clues)
+	} else if c.start.Noise != "" && !errors.Is(err, modbus.ErrBadReply) {
+		parts = append(parts, "the connection opened with "+c.start.Noise)
 	}
-	if c.unproven && c.garbled && l.framing != frame.TCP {
+	if c.start.Noise != "" && l.framing != frame.TCP {
 		parts = append(parts, "check baud rate, parity and framing")
 	}
-	if c.unproven && !l.serial() && !l.passive && !errors.Is(err, modbus.ErrClosed) {
+	if c.start.NoFraming && !l.serial() && !l.passive && !errors.Is(err, modbus.ErrClosed) {
 		parts = append(parts, "nothing has answered on this link yet: "+l.otherScheme())
 	}
 	return strings.Join(parts, "; ")

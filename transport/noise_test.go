@@ -172,7 +172,7 @@ func TestHalvesOfTwoDatagramsDoNotMeet(t *testing.T) {
 }
 
 func TestSloppyASCII(t *testing.T) {
-	for _, text := range []string{":01030200ab4f\r\n", ":010302:01030200AB4F\r\n", "\x00:01\r:01030200AB4F\r\n"} {
+	for _, text := range []string{":01030200ab4f\r\n", ">01030200AB4F\r\n", ":010302:01030200AB4F\r\n", "\x00:01\r:01030200AB4F\r\n"} {
 		onEach(t, []string{"ascii://", "ascii+tcp://gw:1"}, "", func(r *rig) {
 			p := r.read(1)
 			r.expect(q1)

@@ -200,7 +200,6 @@ func (m mix) normal() time.Duration {
 }
 
 func randomMix(s setup, random *rand.Rand) mix {
-	const ms = time.Millisecond
 	m := mix{
 		setup: s,
 		unit: pick(random, testUnit{}, testUnit{quirk: ignoresProbes}, testUnit{quirk: refusesProbes}, testUnit{quirk: refusesAll},

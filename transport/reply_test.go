@@ -150,6 +150,10 @@ func TestBusy(t *testing.T) {
 func TestExceptionsThatLeaveAWriteUnknown(t *testing.T) {
 	onEach(t, allURLs, "", func(r *rig) {
 		p := r.write()
+		r.answer(w, "01 86 04")
+		p.fails(modbus.ExceptionDeviceFailure, modbus.ErrOutcomeUnknown)
+
+		p = r.write()
 		r.answer(w, "01 86 05")
 		p.fails(modbus.ExceptionAcknowledge, modbus.ErrOutcomeUnknown)
 

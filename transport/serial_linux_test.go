@@ -160,6 +160,24 @@ func TestUnplugAndReplug(t *testing.T) {
 	wantRegister(t, link, 2, 2)
 }
 
+func TestPortThatHasFallenSilentIsOpenedAgain(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "ttyUSB0")
+	if err := os.Symlink(newTerminal(t).Path, path); err != nil {
+		t.Fatal(err)
+	}
+	link := open(t, "rtu://"+path+"?timeout=1m&baud=115200&late=0")
+	if err := os.Remove(path); err != nil {
+		t.Fatal(err)
+	}
+	plugIn(t, path)
+	for tries := 0; link.Stats().Connects < 2; tries++ {
+		if _, _ = modbus.NewClient(link, 9, modbus.WithTimeout(10*ms)).ReadInputRegisters(t.Context(), 1, 1); tries > 10 {
+			t.Fatal("the link holds on to the old port")
+		}
+	}
+	wantRegister(t, link, 2, 2)
+}
+
 func TestReplugMayBringAnAdapterThatEchoes(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "ttyUSB0")
 	term := plugIn(t, path)

@@ -88,3 +88,31 @@ func TestEvents(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUrgentSequenceGoesFirstAndIsNotUndone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var sent []string
+		b := driver.New("test", modbus.TransportFunc(func(_ context.Context, req modbus.Request) (modbus.Response, error) {
+			sent = append(sent, fmt.Sprintf("%X", req.Data))
+			time.Sleep(time.Second)
+			return modbus.Response{Function: req.Function, Data: req.Data}, nil
+		}), 1)
+		set := func(ctx context.Context, addr, value uint16, want error) {
+			go func() {
+				err := b.Exclusive(ctx, "set", func(ctx context.Context) error { return b.Client.WriteRegister(ctx, addr, value) })
+				if !errors.Is(err, want) {
+					t.Errorf("%d to %d: got %v, want %v", value, addr, err, want)
+				}
+			}()
+			synctest.Wait()
+		}
+		set(t.Context(), 1, 1, nil)
+		set(t.Context(), 2, 1, modbus.ErrNotSent)
+		set(t.Context(), 3, 1, nil)
+		set(modbus.Urgent(t.Context()), 2, 0, nil)
+		time.Sleep(time.Minute)
+		if want := []string{"00010001", "00020000", "00030001"}; !slices.Equal(sent, want) {
+			t.Errorf("sent %q, want %q", sent, want)
+		}
+	})
+}

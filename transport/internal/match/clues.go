@@ -50,16 +50,18 @@ func appendUpTo(to, b []byte, limit int) []byte { return append(to, b[:min(len(b
 // history is what the line has shown over time, so that no clue blames what has
 // been seen to work.
 type history struct {
-	opening   []byte // the present connection's first bytes
-	frames    bool   // a sound frame has come
-	idsCopied int
-	answered  [256]bool // by unit
-	cameLate  [256]bool // the unit's latest reply came after its timeout
+	opening               []byte // the present connection's first bytes
+	frames, echoes, noise bool   // each has come at some time
+	idsCopied             int
+	answered              [256]bool // by unit
+	cameLate              [256]bool // the unit's latest reply came after its timeout
 }
 
 func (h *history) noteBytes(b []byte) {
-	const enough = 64
-	h.opening = appendUpTo(h.opening, b, enough)
+	const enough = 16 // once the line is known to work
+	if len(h.opening) < enough || !h.frames {
+		h.opening = appendUpTo(h.opening, b, maxShown)
+	}
 }
 
 func (h *history) noteReply(unit uint8, late bool) { h.answered[unit], h.cameLate[unit] = true, late }
@@ -104,26 +106,36 @@ func (m *Matcher) Clues(w *Wait) (found []string) {
 	add(w.status == Held, "what came may be the adapter's echo: set echo=on or echo=off")
 	add(w.status != Held && c.echoed, "the request was echoed, by the adapter and not the device")
 
-	noise, count := c.noise, c.noiseCount
-	if m.blocker == partOfReply && count == 0 {
-		add(true, "a frame stopped after %s", show(m.buf))
-	} else if since := int(min(m.Position()-w.from, uint64(len(m.buf)))); since > 0 {
-		noise, count = appendUpTo(noise, m.buf[len(m.buf)-since:], maxShown), count+since
-	}
+	unfinished := m.buf[len(m.buf)-int(min(m.Position()-w.from, uint64(len(m.buf)))):]
+	noise, count := appendUpTo(c.noise, unfinished, maxShown), c.noiseCount+len(unfinished)
 	switch {
 	case h.telnet():
 		add(true, "the connection opened with %s, as a Telnet server's does: put the gateway in raw mode", show(h.opening))
-	case count > 0:
-		add(true, "%d bytes came that are no frame: %s%s", count, show(noise), hint(count > len(noise), " and more"))
-	case !h.frames && len(found) == 0:
-		add(len(h.opening) > 0, "the connection opened with %s, which is no frame", show(h.opening))
+	case c.noiseCount == 0 && m.blocker == partOfReply:
+		add(count > 0, "a frame stopped after %s", show(unfinished))
+	default:
+		add(count > 0, "%d bytes came that are no frame: %s%s", count, show(noise), hint(count > len(noise), " and more"))
 	}
 	return found
 }
 
-// Unproven reports whether nothing has yet shown the framing to be right, nor
-// explains why no frame has come.
-func (m *Matcher) Unproven() bool { return !m.history.frames && !m.history.telnet() && !m.echo.seen }
+// A Start is what is known of a line that has yet to carry a device's frame. It is
+// zero for any other, and where Clues has a better explanation.
+type Start struct {
+	Noise     string // the connection's first bytes, shown, if the line has brought noise
+	NoFraming bool   // not even an echo has shown the framing to be right
+}
+
+// Start returns what is known of the line's start.
+func (m *Matcher) Start() (s Start) {
+	if h := &m.history; !h.frames && !h.telnet() {
+		s.NoFraming = !h.echoes
+		if h.noise && len(h.opening) > 0 {
+			s.Noise = show(h.opening)
+		}
+	}
+	return s
+}
 
 // anyUnitHint names the cure if msg is the awaited reply in all but its unit. A
 // unit that has answered as itself needs none, unless this write has moved it.

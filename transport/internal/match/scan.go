@@ -177,7 +177,7 @@ func (m *Matcher) take(s sighting) {
 			fate = m.settle(s.msg, raw, m.base)
 		}
 	case echoKind:
-		fate = Echoed
+		fate, m.history.echoes = Echoed, true
 		m.takeEcho(s)
 	case eventKind:
 		fate = Event
@@ -211,7 +211,7 @@ func (m *Matcher) discard(n int) {
 	if c.corrupt != nil && m.base <= c.corruptAt && c.corruptAt < end {
 		fate = Corrupt
 	}
-	if w.open && end > w.from {
+	if m.history.noise = true; w.open && end > w.from {
 		c.noteNoise(m.buf[:n])
 	}
 	if end > m.echo.from {

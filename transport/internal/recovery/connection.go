@@ -118,7 +118,7 @@ func (c *Connections) Heard(a match.Answer) {
 	}
 	age := p.lastSent.Sub(p.opened)
 	switch {
-	case c.Kind != Stream || !a.Latest || a.Behind:
+	case c.Kind != Stream || !a.Latest:
 	case p.frames == 1 && age < max(time.Second, c.deafFor/2):
 		c.prompt, c.suspected = true, 0
 		c.setDeafStart(0)

@@ -78,10 +78,13 @@ func (u *Unit) heed(now time.Time, c *Call, step Step) Step {
 	held := step
 	held.At = later(step.At, u.PauseEnds())
 	gap := now.Sub(p.replied)
-	if p.frames > 0 || p.blur > sameGap || gap >= p.hears*3/4 || c.Urgent {
+	if p.frames > 0 || p.blur > sameGap || c.Urgent {
 		return held
 	}
-	untried := now.Sub(p.lastTrial) / c.Timeout
+	var untried time.Duration // in timeouts
+	if gap < p.hears*3/4 {    // a later trial would say nothing
+		untried = now.Sub(p.lastTrial) / c.Timeout
+	}
 	if !c.CanProbe || u.ignoresProbes {
 		if c.Read && c.CanRetry && untried >= readTrialEvery {
 			return step
