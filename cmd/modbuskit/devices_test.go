@@ -23,7 +23,7 @@ func TestRelayModule(t *testing.T) {
 	term.run("e831 info --json").prints(`{"mac":"1a:00:1c:c0:bb:ff","serial_number":"1905211400135550","unit":1,` +
 		`"serial":{"baud":9600,"data_bits":8,"parity":"none","stop_bits":1}}`)
 	term.run("e831 events").ends(exitFailed, "input reports are off")
-	term.run("e831 set-unit 7 --force -y").ends(exitOK).wrote("01 06 00 4D 00 07")
+	term.withoutEcho().run("e831 set-unit 7 --force -y").ends(exitOK).wrote("01 06 00 4D 00 07")
 	term.run("e831 relay 1 on --unit 7").ends(exitOK)
 	if !module.Relay(1) || module.Relay(2) {
 		t.Error("want only relay 1 on")
@@ -166,7 +166,7 @@ func TestRetune(t *testing.T) {
 	})
 	t.Run("Ctrl-C", func(t *testing.T) {
 		t.Parallel()
-		term, _ := servePairInOrder(t)
+		term, _ := servePair(t)
 		term.interruptedAt("sent 02 06 0B 75").run("e90dtu retune --via 2 channel=24 -y").
 			ends(exitInterrupted, "working order", "the pair works on the old tuning")
 		term.run("raw read holding 0x0B75 --unit 2").ends(exitOK, " 23\n")

@@ -6,15 +6,18 @@ import (
 	"flag"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/modbuskit/modbuskit/sim"
 )
 
 func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) == "modbuskit" { // see install
+		main()
+	}
 	// These tests mostly wait for simulated devices, so cores are no limit.
 	if err := flag.Set("test.parallel", "24"); err != nil {
 		panic(err)
@@ -52,14 +55,6 @@ func servePair(t *testing.T, devices ...sim.Device) (terminal, *sim.E90DTU) {
 	return serve(t, host), remote
 }
 
-// servePairInOrder has one packet on the air at a time. On a loaded machine the
-// simulated air can swap two, such as an interrupted write and its undoing.
-func servePairInOrder(t *testing.T) (terminal, *sim.E90DTU) {
-	t.Helper()
-	host, remote := newPair(t)
-	return serveMock(t, waitingFor(sim.NewBus(host), 2*time.Second)), remote
-}
-
 func newPair(t *testing.T, devices ...sim.Device) (host, remote *sim.E90DTU) {
 	fast := sim.E90DTUAirspeed(62500)
 	host, remote = sim.NewE90DTU(1, fast), sim.NewE90DTU(2, fast, sim.E90DTUInMode(sim.E90DTURemote))
@@ -80,6 +75,12 @@ type terminal struct {
 
 func (term terminal) typing(input string) terminal {
 	term.stdin = strings.NewReader(input)
+	return term
+}
+
+// withoutEcho spares a write that silences its unit the link's wait for an echo.
+func (term terminal) withoutEcho() terminal {
+	term.link += "&echo=off"
 	return term
 }
 

@@ -17,17 +17,17 @@ import (
 
 var installDir string
 
-// install builds the command as the manual says, for this machine.
-var install = sync.OnceValue(func() (err error) {
+// install gives this binary the command's name, under which it runs main. That
+// spares the tests a second build.
+var install = sync.OnceValue(func() error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
 	if installDir, err = os.MkdirTemp("", "modbuskit"); err != nil {
 		return err
 	}
-	cmd := exec.Command("go", "install", "./cmd/modbuskit")
-	cmd.Dir, cmd.Env = "../..", append(os.Environ(), "GOBIN="+installDir, "GOOS=", "GOARCH=")
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("go install: %w\n%s", err, out)
-	}
-	return nil
+	return os.Symlink(self, filepath.Join(installDir, "modbuskit"))
 })
 
 // installed returns a command that runs outside the checkout, with the
@@ -44,7 +44,7 @@ func installed(t *testing.T, name string, args ...string) *exec.Cmd {
 		name = filepath.Join(installDir, name)
 	}
 	cmd := exec.CommandContext(t.Context(), name, args...)
-	cmd.Dir, cmd.Env = t.TempDir(), []string{"PATH=" + installDir + ":" + os.Getenv("PATH")}
+	cmd.Dir, cmd.Env = t.TempDir(), []string{"PATH=" + installDir + ":" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0"}
 	return cmd
 }
 

@@ -110,7 +110,7 @@ func TestRiskyCommandsAskFirst(t *testing.T) {
 	} {
 		t.Run(line, func(t *testing.T) {
 			t.Parallel()
-			term := serve(t, sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4))
+			term := serve(t, sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4)).withoutEcho()
 			term.run(line).ends(exitRefused, "Go on? [y/N]", "give --yes").wrote()
 			term.typing("yes please\n").run(line).ends(exitRefused, "not confirmed").wrote()
 			if term.typing("y\r\n").run(line).ends(exitOK).writes() == nil {

@@ -135,7 +135,7 @@ func TestRetuneSurvivesItsEnd(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			term, remote := servePairInOrder(t)
+			term, remote := servePair(t)
 			cmd := installed(t, "modbuskit", "e90dtu", "retune", "--via", "2", "channel=24", "-y", "--trace", "--link", term.link)
 			end(t, cmd)
 			_ = cmd.Wait()
