@@ -125,3 +125,9 @@ func TestText(t *testing.T) {
 	refuses(t, register.Text(1), "µS", "is 3 bytes, and 1 registers hold 2")
 	refuses(t, register.Text(2), "a\x00b", "holds a NUL")
 }
+
+func TestFloat32IsWrittenToADoubleByItsShortestDecimal(t *testing.T) {
+	regs, err := register.Float64[float32](modbus.ABCD).Encode(230.1)
+	expect.OK(t, err)
+	expect.Value(t, 230.1)(register.Float64[float64](modbus.ABCD).Decode(regs))
+}

@@ -96,7 +96,12 @@ func widen(f float32) float64 {
 // Float64 is an IEEE 754 float in four registers, ordered as [Uint64]. NaN and the
 // infinities are errors, unless it is [Optional].
 func Float64[V ~float32 | ~float64](o modbus.WordOrder) Codec[V] {
-	return number[V](Uint64(o), math.Float64frombits, func(v float64) (uint64, bool) { return math.Float64bits(v), true })
+	return number[V](Uint64(o), math.Float64frombits, func(v float64) (uint64, bool) {
+		if isNarrow := float64(V(0.1)) != 0.1; isNarrow {
+			v = widen(float32(v))
+		}
+		return math.Float64bits(v), true
+	})
 }
 
 // Scaled is a quantity that is held as perUnit steps for each unit: 10 if the
