@@ -18,12 +18,11 @@
 //
 //   - Silence is [modbus.ErrTimeout], [context.DeadlineExceeded] or
 //     [modbus.ExceptionGatewayNoReply].
-//   - A request that was not sent leaves the back-off as it is, unless it has waited
-//     out the timeout of another on its way, such as one to a dead remote radio.
+//   - A request that was not sent leaves the back-off as it is. But a radio path asks
+//     its remote first, and silence from that counts.
 //   - A value, or any other error, ends it.
 //
-// When three points that had been answering fall silent, and no point gets a value
-// meanwhile, the fault is taken to be the line's. Silence then starts and lengthens
-// no back-off, so that all values return soon after the line does. Give each link a
-// poller of its own, or the values from one link hide the outage of another.
+// Points that begin to fail together may share a cause, such as a gateway. They take
+// turns at trying, and a value from one ends the back-off of all. While no point at
+// all answers, one of two or more that had been answering tries in every third period.
 package poll

@@ -94,7 +94,7 @@ func (l *line) silence(on bool) {
 
 func TestTwoDeadUnitsOf14TakeLittleOfTheBus(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const length = 30 * time.Minute
+		const length = 20 * time.Minute
 		l := newLine(t, 14)
 		l.probes[0].PowerOff()
 		l.probes[1].PowerOff()
@@ -109,17 +109,17 @@ func TestTwoDeadUnitsOf14TakeLittleOfTheBus(t *testing.T) {
 
 func TestWiredProbesKeepTheirReadingsBesideADeadRemote(t *testing.T) {
 	for _, tt := range []struct {
-		wake       time.Duration
-		everWorked bool
-	}{{2 * sec, true}, {2 * sec, false}, {4 * sec, true}, {4 * sec, false}} {
+		wake, early time.Duration
+		everWorked  bool
+	}{{2 * sec, 0, false}, {4 * sec, 0, false}, {2 * sec, 5 * sec, false}, {4 * sec, sec, true}} {
 		synctest.Test(t, func(t *testing.T) {
 			const length = 30 * time.Minute
-			l, sleepy := newLine(t, 4), sim.E90DTULowPower(tt.wake, 100*time.Millisecond, sec)
+			l, sleepy := newLine(t, 4), sim.E90DTULowPower(tt.wake, tt.early, sec)
 			host, remote := sim.NewE90DTU(1, sleepy), sim.NewE90DTU(2, sleepy, sim.E90DTUInMode(sim.E90DTURemote))
 			l.bus.Attach(host)
 			sim.NewBus(remote, sim.NewECTDS10(5))
 			sim.NewAir(host, remote)
-			probe := ectds10.New(e90dtu.New(l.link, 1).Path(2, e90dtu.WithWakeUpMargin(sec)), 5)
+			probe := ectds10.New(e90dtu.New(l.link, 1).Path(2), 5)
 			if tt.everWorked {
 				_, err := probe.Read(t.Context())
 				expect.OK(t, err)
@@ -141,22 +141,26 @@ func TestWiredProbesKeepTheirReadingsBesideADeadRemote(t *testing.T) {
 }
 
 func TestValuesAreBackSoonAfterAnOutage(t *testing.T) {
-	for name, outage := range map[string]func(*line, bool){"refusing": (*line).refuse, "silent": (*line).silence} {
-		for _, length := range []time.Duration{3 * sec, 8 * sec, 31 * sec, 77 * sec, 10 * time.Minute} {
+	for _, tt := range []struct {
+		name   string
+		outage func(*line, bool)
+		living int
+	}{{"refusing", (*line).refuse, 12}, {"refusing", (*line).refuse, 1}, {"silent", (*line).silence, 12}, {"silent", (*line).silence, 2}} {
+		for _, length := range []time.Duration{3 * sec, 8 * sec, 31 * sec, 77 * sec, 5 * time.Minute} {
 			synctest.Test(t, func(t *testing.T) {
-				l := newLine(t, 14)
+				l := newLine(t, 2+tt.living)
 				l.probes[0].PowerOff()
 				l.probes[1].PowerOff()
 				start(t, l.poller)
-				time.Sleep(2*time.Minute + length/50) // so that they begin at different phases
-				outage(l, true)
+				time.Sleep(30*sec + length/50) // so that they begin at different phases
+				tt.outage(l, true)
 				time.Sleep(length)
-				outage(l, false)
+				tt.outage(l, false)
 				back := time.Now()
 				time.Sleep(4 * period)
 				for _, point := range l.points[2:] {
 					if s := point.Latest(); s.Err != nil || s.Time.Before(back) {
-						t.Errorf("%s for %v: probe %s has %v, %+v", name, length, point.Name(), s.Err, point.Stats())
+						t.Errorf("%s for %v: probe %s of %d has %v, %+v", tt.name, length, point.Name(), tt.living, s.Err, point.Stats())
 					}
 				}
 			})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -64,6 +65,7 @@ func start(t *testing.T, p *poll.Poller) {
 func TestSchedule(t *testing.T) {
 	const ms = time.Millisecond
 	timeout, noReply := modbus.ErrTimeout, modbus.ExceptionGatewayNoReply
+	unsentTimeout := errors.Join(modbus.ErrNotSent, timeout)
 	for name, tt := range map[string]struct {
 		unit   unit
 		period time.Duration
@@ -82,8 +84,10 @@ func TestSchedule(t *testing.T) {
 		"an exception ends it": {unit{errs: []error{timeout, timeout, modbus.ExceptionIllegalAddress}}, 5 * sec, nil, []float64{0, 10, 30, 35}},
 		"not sent": {unit{errs: []error{errUnsent, errUnsent, timeout, errUnsent, errUnsent, timeout}}, 5 * sec, nil,
 			[]float64{0, 5, 10, 20, 30, 40, 60, 65}},
-		"not sent, after waiting in vain": {unit{errs: []error{errors.Join(errUnsent, timeout), errors.Join(errUnsent, timeout)}, takes: []time.Duration{0, 2 * sec}},
+		"not sent, after waiting in vain": {unit{errs: []error{unsentTimeout, unsentTimeout}, takes: []time.Duration{0, 2 * sec}},
 			5 * sec, nil, []float64{0, 5, 17, 25}},
+		"slow silence": {unit{errs: []error{timeout, timeout}, takes: []time.Duration{40 * sec, 40 * sec}}, 30 * sec, nil,
+			[]float64{0, 100, 200, 240}},
 		"a deadline": {unit{takes: []time.Duration{time.Hour}}, 5 * sec, []poll.Option{poll.WithTimeout(2 * sec)}, []float64{0, 12, 20}},
 		"a shorter back-off": {unit{errs: []error{timeout, timeout, timeout}}, 5 * sec, []poll.Option{poll.WithMaxBackoff(15 * sec)},
 			[]float64{0, 10, 25, 40, 45}},
@@ -202,27 +206,48 @@ func TestSamples(t *testing.T) {
 	})
 }
 
-func TestOnlyAnOutageOfTheWholeLineStopsTheBackoff(t *testing.T) {
-	for _, tt := range []struct {
-		dying, living int
-		want          time.Duration
-	}{{2, 0, time.Minute}, {5, 1, time.Minute}, {3, 0, 0}} {
-		synctest.Test(t, func(t *testing.T) {
-			p, dieAt := poll.New(), time.Now().Add(12*sec)
-			var points []*poll.Point[int]
-			for i := range tt.dying + tt.living {
-				points = append(points, poll.Add(p, fmt.Sprint(i), 5*sec, func(context.Context) (int, error) {
-					if i < tt.dying && time.Now().After(dieAt) {
-						time.Sleep(sec)
-						return 0, modbus.ErrTimeout
-					}
-					return 1, nil
-				}))
+func TestAPanicFailsOnlyItsRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, reads := poll.New(), 0
+		point := poll.Add(p, "a", sec, func(context.Context) (int, error) {
+			if reads++; reads == 2 {
+				panic("oops")
 			}
-			runFor(t, p, 10*time.Minute)
-			for _, point := range points[:tt.dying] {
-				expect.Value(t, tt.want)(point.Stats().Backoff, nil)
-			}
+			return reads, nil
 		})
-	}
+		start(t, p)
+		time.Sleep(1500 * time.Millisecond)
+		if s := point.Latest(); s.Value != 1 || !strings.Contains(fmt.Sprint(s.Err), "panicked: oops") {
+			t.Errorf("got %+v", s)
+		}
+		time.Sleep(sec)
+		expect.Value(t, 3)(point.Latest().Value, point.Latest().Err)
+	})
+}
+
+// The living unit gets the line just before its deadline, and so backs off too.
+func TestAUnitDoesNotStayInStepWithADeadOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, line := poll.New(poll.WithTimeout(sec)), make(chan struct{}, 1)
+		answerAfter := func(d time.Duration) func(context.Context) (int, error) {
+			return func(ctx context.Context) (int, error) {
+				line <- struct{}{}
+				defer func() { <-line }()
+				select {
+				case <-time.After(d):
+					return 1, nil
+				case <-ctx.Done():
+					return 0, ctx.Err()
+				}
+			}
+		}
+		start(t, p)
+		poll.Add(p, "dead", period, answerAfter(time.Hour))
+		time.Sleep(10 * time.Millisecond)
+		living := poll.Add(p, "living", period, answerAfter(30*time.Millisecond))
+		time.Sleep(3 * period)
+		if s := living.Stats(); s.Silences == 0 || living.Latest().Time.IsZero() {
+			t.Errorf("want a silence and then a value, got %+v", s)
+		}
+	})
 }

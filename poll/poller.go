@@ -12,11 +12,14 @@ type Poller struct {
 	runner   chan struct{} // holds a token while Run runs
 	reads    sync.WaitGroup
 
-	mu     sync.Mutex      // also guards what changes in the points
-	ctx    context.Context // Run's, or nil
-	tasks  []*task
-	names  map[string]bool
-	outage outage
+	mu    sync.Mutex      // also guards what changes in the points
+	ctx   context.Context // Run's, or nil
+	tasks []*task
+	names map[string]bool
+
+	valueAt      time.Time // the latest good read of any point
+	outage       *outage   // the latest, until one of its points has a value
+	silenceEnded time.Time // the latest silent read
 }
 
 // An Option configures a point. Given to [New], it is the default for all points.
@@ -36,8 +39,8 @@ func New(opts ...Option) *Poller {
 }
 
 // Run reads the points until ctx ends, and returns once every read has returned. A
-// read that fails because ctx has ended is not recorded. Nothing is read, and no
-// goroutine is left, outside Run.
+// read that fails because ctx has ended is not recorded. One that panics has failed,
+// with the stack in its error. Nothing is read, and no goroutine is left, outside Run.
 //
 // Run may be called again. A call that overlaps another waits for that to return.
 func (p *Poller) Run(ctx context.Context) {
@@ -95,13 +98,27 @@ func (p *Poller) read(ctx context.Context, t *task) {
 	}
 	result := classify(err, ended.Sub(began))
 	t.stats.count(result, ended.Sub(began))
-	p.outage.note(t, result)
-	t.adjustBackoff(result, p.outage.underWay())
 	t.record(ended, err)
+	p.reschedule(t, result, began, ended)
 	if p.ctx != nil {
-		t.advance(began, ended)
 		p.reads.Add(1)
 		t.timer.Reset(time.Until(t.due))
+	}
+}
+
+// reschedule draws the conclusions from a read of t, for other points too.
+func (p *Poller) reschedule(t *task, r result, began, ended time.Time) {
+	t.advance(r, began, ended, r == notSent || p.silenceEnded.After(began))
+	switch r {
+	case gotValue:
+		p.noteValue(t, ended)
+	case gotError:
+		t.stopWaiting()
+	case silence:
+		p.silenceEnded = ended
+		p.noteFailure(t, ended)
+	case notSent:
+		p.noteFailure(t, ended)
 	}
 }
 

@@ -1,8 +1,11 @@
 package poll
 
 import (
+	"container/list"
 	"context"
 	"errors"
+	"fmt"
+	"runtime/debug"
 	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
@@ -15,14 +18,24 @@ type task struct {
 	read   func(context.Context) error // keeps the value for record
 	record func(at time.Time, err error)
 
-	timer     *time.Timer
-	slot      time.Time // the first read's time, plus whole periods
-	due       time.Time // slot, unless it is backing off
-	answering bool      // it has had a value since it last met silence
-	stats     Stats
+	timer   *time.Timer
+	slot    time.Time // the first read's time, plus whole periods
+	due     time.Time // slot, unless it is backing off
+	ended   time.Time // its latest read
+	valueAt time.Time // its latest good one
+	stats   Stats
+
+	outage *outage       // that it is part of, until it has a value
+	place  *list.Element // among that outage's waiting points
 }
 
-func (t *task) try(ctx context.Context) error {
+// try keeps a panic from ending the other points, and the service around them.
+func (t *task) try(ctx context.Context) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("poll: the read panicked: %v\n%s", cause, debug.Stack())
+		}
+	}()
 	if t.timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, t.timeout)
@@ -31,10 +44,21 @@ func (t *task) try(ctx context.Context) error {
 	return t.read(ctx)
 }
 
-// advance sets when t is next due.
-func (t *task) advance(began, ended time.Time) {
+// advance sets when t is next due, after a read. queued says that this may have failed
+// only because it waited behind a dead unit.
+func (t *task) advance(r result, began, ended time.Time, queued bool) {
+	t.ended = ended
+	switch {
+	case r == gotValue, r == gotError:
+		t.stats.Backoff = 0
+	case r == silence && t.period < t.maxBackoff:
+		pause := max(t.stats.Backoff, t.period)
+		t.stats.Backoff = pause + min(pause, t.maxBackoff-pause)
+	}
 	if t.stats.Backoff > 0 {
-		t.due = ended.Add(t.stats.Backoff)
+		if t.due = ended.Add(t.stats.Backoff); queued { // or the two would stay in step for ever
+			t.due = later(began.Add(t.stats.Backoff), ended.Add(t.period))
+		}
 		return
 	}
 	// A read that began late, after the process has stalled, gets no other on its heels.
@@ -42,6 +66,21 @@ func (t *task) advance(began, ended time.Time) {
 	t.slot = t.slot.Add((earliest - 1).Truncate(t.period)).Add(t.period) // rounds up
 	t.stats.Skipped += uint64(t.slot.Sub(t.due)/t.period - 1)
 	t.due = t.slot
+}
+
+// hasten brings t's next read forward to at, but not within a period of its last.
+func (t *task) hasten(at time.Time) {
+	if at = later(at, t.ended.Add(t.period)); at.Before(t.due) && t.timer.Stop() {
+		t.due = at
+		t.timer.Reset(time.Until(at))
+	}
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }
 
 // A result is what a read says about its unit.
@@ -67,42 +106,4 @@ func classify(err error, took time.Duration) result {
 		return silence
 	}
 	return gotError
-}
-
-func (t *task) adjustBackoff(r result, outage bool) {
-	switch {
-	case r == gotValue, r == gotError:
-		t.stats.Backoff = 0
-	case r == silence && !outage && t.period < t.maxBackoff:
-		pause := max(t.stats.Backoff, t.period)
-		t.stats.Backoff = pause + min(pause, t.maxBackoff-pause)
-	}
-}
-
-// outagePoints is how many points must fall silent together to put the blame on the
-// line. Two may be chance.
-const outagePoints = 3
-
-// An outage is the evidence that the line is down, and not the units. Backing off
-// would then make room for nobody, and only delay the values when it is back.
-type outage struct {
-	fallen []*task // that have fallen silent since any point had a value
-}
-
-func (o *outage) underWay() bool { return len(o.fallen) == outagePoints }
-
-func (o *outage) note(t *task, r result) {
-	switch {
-	case r == gotValue:
-		t.answering, o.fallen = true, nil
-	case r == silence && t.answering:
-		if t.answering = false; o.underWay() {
-			return
-		}
-		if o.fallen = append(o.fallen, t); o.underWay() {
-			for _, t := range o.fallen {
-				t.stats.Backoff = 0
-			}
-		}
-	}
 }

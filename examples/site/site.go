@@ -35,10 +35,6 @@ const (
 	// wakes its radio, and holds the line meanwhile.
 	tankPeriods = 12
 
-	// wakeUpMargin covers the remotes' early wake-up. One that is dead from the
-	// start holds the line this much longer at each try.
-	wakeUpMargin = time.Second
-
 	retryPause = time.Second
 )
 
@@ -55,7 +51,7 @@ type site struct {
 func newSite(line, relay modbus.Transport, period time.Duration, log *slog.Logger) *site {
 	p, host, pump := poll.New(), e90dtu.New(line, hostUnit), psu.New(line, pumpUnit)
 	tank := func(remoteUnit, unit uint8) *ectds10.Device {
-		return ectds10.New(host.Path(remoteUnit, e90dtu.WithWakeUpMargin(wakeUpMargin)), unit)
+		return ectds10.New(host.Path(remoteUnit), unit)
 	}
 	return &site{
 		log: log, poller: p, relays: e831.New(relay, relayUnit), pump: pump,
