@@ -7,6 +7,7 @@ type span struct{ start, end int }
 
 func (s span) len() int                 { return s.end - s.start }
 func (s span) contains(inner span) bool { return s.start <= inner.start && inner.end <= s.end }
+func (s span) overlaps(other span) bool { return s.start < other.end && other.start < s.end }
 func (s span) within(outer span) bool   { return outer.contains(s) }
 
 // cover returns the request for values, whose starts and ends rise.

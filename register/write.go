@@ -30,8 +30,9 @@ func WithMaskWrite() WriteOption { return WithFunction(pdu.FuncMaskWrite) }
 // v to the nearest value that the codec holds, and refuses one that does not fit.
 //
 // For a [Bit] it reads the register, and writes it back with that bit changed.
-// Such writes to one register on one link take turns, in order of arrival. If anything
-// else can change the register between the two requests, use [WithMaskWrite].
+// No other call of Write through the same transport comes between the two requests.
+// If anything else can change the register, use [WithMaskWrite]. A call that is
+// [modbus.Urgent] ends the ordinary ones that it would wait for.
 func Write[V any](ctx context.Context, c *modbus.Client, addr uint16, codec Codec[V], v V, opts ...WriteOption) error {
 	w := write{client: c, addr: addr, mask: codec.mask, function: modbus.FuncWriteRegisters}
 	if codec.size == 1 {
@@ -42,7 +43,10 @@ func Write[V any](ctx context.Context, c *modbus.Client, addr uint16, codec Code
 	}
 	regs, err := codec.Encode(v)
 	if err == nil {
-		err = w.store(ctx, regs)
+		err = w.check(len(regs))
+	}
+	if err == nil {
+		err = inTurn(ctx, c, span{int(addr), int(addr) + len(regs)}, w.readsFirst(), func(ctx context.Context) error { return w.store(ctx, regs) })
 	}
 	if err != nil {
 		return failure(c, "write "+holdingRegisters.name(int(addr)), err)
@@ -57,42 +61,37 @@ type write struct {
 	function modbus.Function
 }
 
-func (w write) store(ctx context.Context, regs []uint16) error {
+func (w write) check(size int) error {
 	switch fn := w.function; {
 	case w.client == nil:
 		return errNilClient
 	case fn == pdu.FuncMaskWrite && w.mask == 0:
 		return errs.Invalidf("a mask write is only for a bit")
-	case fn == pdu.FuncMaskWrite:
-		return w.maskWrite(ctx, regs[0])
-	case fn != modbus.FuncWriteRegister && fn != modbus.FuncWriteRegisters:
+	case fn != modbus.FuncWriteRegister && fn != modbus.FuncWriteRegisters && fn != pdu.FuncMaskWrite:
 		return errs.Invalidf("function %d is not 6 or 16", uint8(fn))
-	case fn == modbus.FuncWriteRegister && len(regs) > 1:
-		return errs.Invalidf("function 6 writes one register, and the value takes %d", len(regs))
-	case w.mask != 0:
-		return w.writeBack(ctx, regs[0])
+	case fn == modbus.FuncWriteRegister && size > 1:
+		return errs.Invalidf("function 6 writes one register, and the value takes %d", size)
 	}
-	return w.send(ctx, regs)
+	return nil
 }
 
-func (w write) send(ctx context.Context, regs []uint16) error {
-	if w.function == modbus.FuncWriteRegister {
+func (w write) readsFirst() bool { return w.mask != 0 && w.function != pdu.FuncMaskWrite }
+
+func (w write) store(ctx context.Context, regs []uint16) error {
+	if w.readsFirst() {
+		old, err := w.client.ReadHoldingRegisters(ctx, w.addr, 1)
+		if err != nil {
+			return fmt.Errorf("reading its other bits: %w", errs.Cause(err))
+		}
+		regs = []uint16{old[0]&^w.mask | regs[0]}
+	}
+	switch w.function {
+	case modbus.FuncWriteRegister:
 		return w.client.WriteRegister(ctx, w.addr, regs[0])
+	case modbus.FuncWriteRegisters:
+		return w.client.WriteRegisters(ctx, w.addr, regs)
 	}
-	return w.client.WriteRegisters(ctx, w.addr, regs)
-}
-
-func (w write) writeBack(ctx context.Context, bit uint16) error {
-	release, err := takeTurn(ctx, w.client, w.addr)
-	if err != nil {
-		return errs.NotSent(err)
-	}
-	defer release()
-	regs, err := w.client.ReadHoldingRegisters(ctx, w.addr, 1)
-	if err != nil {
-		return fmt.Errorf("reading its other bits: %w", errs.Cause(err))
-	}
-	return w.send(ctx, []uint16{regs[0]&^w.mask | bit})
+	return w.maskWrite(ctx, regs[0])
 }
 
 func (w write) maskWrite(ctx context.Context, bit uint16) error {
