@@ -17,10 +17,10 @@ type identity struct {
 	named  *Model // by the caller, or nil
 	asking queue.Queue
 
-	mu       sync.Mutex
-	code     uint16
-	stale    bool            // the code must be read before it is relied on
-	askedFor <-chan struct{} // the Done of the context under which it was last asked for
+	mu      sync.Mutex
+	code    uint16
+	stale   bool // the code must be read before it is relied on
+	hurried bool // the last call that asked for the code then ran out of time
 }
 
 // modelFor returns the model to use on a supply with this code, or why there is none.
@@ -40,27 +40,38 @@ func (id *identity) modelFor(code uint16) (Model, error) {
 
 // identify returns the model code. It asks the supply, once for all who wait, if
 // the code is stale or would have the call refused.
-func (id *identity) identify(ctx context.Context, c *modbus.Client, n need) (uint16, error) {
+func (id *identity) identify(ctx context.Context, c *modbus.Client, n need) (code uint16, asked bool, err error) {
 	if code, ok := id.remembered(n); ok {
-		return code, nil
+		return code, false, nil
 	}
 	if err := id.asking.Take(ctx); err != nil {
-		return 0, errs.NotSent(err)
+		return 0, false, errs.NotSent(err)
 	}
 	defer id.asking.Release()
 	if code, ok := id.remembered(n); ok {
-		return code, nil
+		return code, false, nil
 	}
-	code, err := regModelCode.Read(ctx, c)
+	code, err = regModelCode.Read(ctx, c)
 	if id.named != nil && isRefusal(err) {
 		code, err = 0, nil // a supply that has no code contradicts nothing
 	}
 	if err == nil {
-		id.mu.Lock()
-		defer id.mu.Unlock()
-		id.code, id.stale, id.askedFor = code, false, ctx.Done()
+		id.saw(code)
 	}
-	return code, err
+	return code, true, err
+}
+
+// afterAsking takes the outcome of a call that began by asking for the code. If
+// two in a row get the code and then run out of time, it is the asking that makes
+// them fail, so the next call goes without.
+func (id *identity) afterAsking(outcome error) {
+	id.mu.Lock()
+	defer id.mu.Unlock()
+	hurried := errors.Is(outcome, context.DeadlineExceeded)
+	if hurried && id.hurried {
+		id.stale, hurried = false, false
+	}
+	id.hurried = hurried
 }
 
 func (id *identity) remembered(n need) (code uint16, ok bool) {
@@ -73,7 +84,7 @@ func (id *identity) remembered(n need) (code uint16, ok bool) {
 	return id.code, err == nil
 }
 
-// saw records a code that a call has read along with other registers.
+// saw records a code that has just been read.
 func (id *identity) saw(code uint16) {
 	id.mu.Lock()
 	defer id.mu.Unlock()
@@ -90,9 +101,7 @@ func (id *identity) watch(t modbus.Transport) modbus.Transport {
 		if isSilence(resp, err) {
 			id.mu.Lock()
 			defer id.mu.Unlock()
-			// A call that ran out of time after it had asked is no sign of a swap.
-			// Counting it would fail every call with time for only one request.
-			id.stale = id.stale || ctx.Err() == nil || ctx.Done() != id.askedFor
+			id.stale = true
 		}
 		return resp, err
 	})

@@ -51,6 +51,21 @@ func TestASwapAfterAnySilenceIsNoticed(t *testing.T) {
 	}
 }
 
+func TestASilenceUntilTheDeadlineCountsAtAnyRequest(t *testing.T) {
+	for n := range 4 {
+		synctest.Test(t, func(t *testing.T) {
+			r := rigOn(t, sim.NewPSU(1))
+			r.faults.Once(hang, nth(n))
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			expect.Error(t, errors.Join(r.SetCurrent(ctx, 1), r.SetCurrent(ctx, 1), r.SetCurrent(ctx, 1)), context.DeadlineExceeded, "set current")
+			r.swap(xy6020l)
+			expect.OK(t, r.SetCurrent(t.Context(), 1.5))
+			r.wantRegisters(0x01, 150)
+		})
+	}
+}
+
 func TestASwapBetweenCallsIsNoticedByEveryBlockRead(t *testing.T) {
 	ctx := t.Context()
 	for _, name := range []string{
@@ -94,7 +109,10 @@ func TestASwapDuringAnEditStopsIt(t *testing.T) {
 
 func TestWhatContradictsANamedModel(t *testing.T) {
 	derated, rescaled := psu.SK120, psu.SK120
-	derated.MaxVoltage, rescaled.CurrentStep = 30, 0.01
+	derated.Name, derated.MaxVoltage, rescaled.CurrentStep = "bench", 30, 0.01
+	copying, selecting, finer := psu.SK120, psu.XY6015, psu.XY6020L
+	copying.RecallCopies, selecting.RecallCopies = true, false
+	finer.Name, finer.CurrentStep = "clone", 0.001
 	for _, c := range []struct {
 		named psu.Model
 		code  uint16
@@ -102,6 +120,8 @@ func TestWhatContradictsANamedModel(t *testing.T) {
 	}{
 		{psu.SK150, 0x5960, nil}, {psu.XY6015, 0x1234, nil}, {derated, 0x5959, nil}, {rescaled, 0x5959, nil}, {rescaled, 0x6502, nil},
 		{psu.SK120, 0x6500, psu.ErrWrongModel}, {psu.XY6020L, 0x5959, psu.ErrWrongModel}, {derated, 0x6502, psu.ErrWrongModel},
+		{copying, 0x5959, nil}, {selecting, 0x6101, nil}, {finer, 0x6502, nil},
+		{copying, 0x6502, psu.ErrWrongModel}, {selecting, 0x5959, psu.ErrWrongModel},
 	} {
 		ctx, d := t.Context(), psu.New(memoryOf(c.code), 1, psu.WithModel(c.named))
 		info, err := d.ReadInfo(ctx)
@@ -131,10 +151,10 @@ func TestCallsWithTimeForOneRequestRecover(t *testing.T) {
 			time.Sleep(70 * time.Millisecond)
 			return device.RoundTrip(ctx, req)
 		}, nil)
-		for n := range 5 {
+		for n := range 6 {
 			ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 			defer cancel()
-			if err := r.SetVoltage(ctx, 1); (err == nil) != (n >= 2) {
+			if err := r.SetVoltage(ctx, 1); (err == nil) != (n >= 3) {
 				t.Errorf("call %d: got %v", n, err)
 			}
 		}

@@ -136,9 +136,20 @@ func (m *Model) UnmarshalText(text []byte) error {
 }
 
 // contradicts reports whether a supply that reports m's code cannot be the named
-// model. A copy of m's own family with another step is the caller's correction.
+// model. A copy from m's own family with another step is the caller's correction.
 func (m Model) contradicts(named Model) bool {
-	return named.CurrentStep != m.CurrentStep && named.RecallCopies != m.RecallCopies
+	return named.CurrentStep != m.CurrentStep && named.isXY() != m.isXY()
+}
+
+// isXY tells the family of a product, or of the one that m was copied from: by
+// its name, and failing that by its way of recalling.
+func (m Model) isXY() bool {
+	for _, product := range Models() {
+		if m.Name == product.Name {
+			return product.RecallCopies
+		}
+	}
+	return m.RecallCopies
 }
 
 // shippedCurrent is the current set point that a new supply holds. It is above

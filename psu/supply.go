@@ -64,7 +64,7 @@ func (d *Device) run(ctx context.Context, n need, f func(context.Context, *suppl
 }
 
 func (d *Device) runOnce(ctx context.Context, n need, f func(context.Context, *supply) error) error {
-	code, err := d.identity.identify(ctx, d.base.Client, n)
+	code, asked, err := d.identity.identify(ctx, d.base.Client, n)
 	if err != nil {
 		return fmt.Errorf("read model: %w", err)
 	}
@@ -72,7 +72,10 @@ func (d *Device) runOnce(ctx context.Context, n need, f func(context.Context, *s
 	if s.model, s.noModel = d.identity.modelFor(code); s.noModel != nil && n == knownModel {
 		return s.noModel
 	}
-	return f(ctx, s)
+	if err = f(ctx, s); asked {
+		d.identity.afterAsking(err)
+	}
+	return err
 }
 
 // readInto adds the spans to image, and checks the model code wherever they hold it.
