@@ -11,8 +11,8 @@ import (
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
-// unwatched is how long a wait ignores its context. Watching one allocates,
-// which a quick reply need not pay for.
+// unwatched is how long a wait ignores a context that is not watched yet. Watching
+// one allocates, which a quick reply need not pay for.
 const unwatched = 2 * time.Millisecond
 
 // The ends of a wait that its connection survives.
@@ -23,25 +23,42 @@ var (
 
 // A conn is a stream whose waits end with a context.
 type conn struct {
-	stream  stream.Stream
-	close   func() error
-	unwatch func() bool
-	direct  bool // its Poll is a system call
-	nudged  atomic.Bool
-	armed   time.Time // the stream's deadline, unless a cancellation has moved it
-	buf     [2048]byte
+	stream   stream.Stream
+	close    func() error
+	keepOpen func() bool // when life ends
+	direct   bool        // its Poll is a system call
+	nudged   atomic.Bool
+	armed    time.Time // the stream's deadline, unless an interruption has moved it
+
+	latest, watched <-chan struct{} // contexts, by their Done
+	unwatch         func() bool
+
+	buf [2048]byte
 }
 
 // newConn returns a conn that closes when life ends.
 func newConn(life context.Context, s stream.Stream) *conn {
-	c := &conn{stream: s, close: sync.OnceValue(s.Close), direct: stream.IsDirect(s)}
-	c.unwatch = context.AfterFunc(life, func() { _ = c.close() })
+	c := &conn{stream: s, close: sync.OnceValue(s.Close), direct: stream.IsDirect(s), unwatch: func() bool { return false }}
+	c.keepOpen = context.AfterFunc(life, func() { _ = c.close() })
 	return c
 }
 
 func (c *conn) Close() error {
+	c.keepOpen()
 	c.unwatch()
 	return c.close()
+}
+
+// watchIfLasting keeps watch over a context that has come twice in a row, since so
+// near a deadline as unwatched costs more than all else in a quick read. Its end may
+// then interrupt another's wait, which only a socket is sure to take well.
+func (c *conn) watchIfLasting(ctx context.Context) {
+	done := ctx.Done()
+	if c.direct && done != nil && done == c.latest && done != c.watched {
+		c.unwatch()
+		c.watched, c.unwatch = done, context.AfterFunc(ctx, c.interrupt)
+	}
+	c.latest = done
 }
 
 // nudge ends the present or the next read early. Any goroutine may call it.
@@ -78,6 +95,7 @@ func (c *conn) readUnlessNudged(b []byte) (int, error) {
 }
 
 func (c *conn) write(ctx context.Context, now, until time.Time, b []byte) (sent int, err error) {
+	c.watchIfLasting(ctx)
 	for sent < len(b) && err == nil {
 		var n int
 		n, err = c.wait(ctx, now, until, c.stream.Write, b[sent:])
@@ -95,11 +113,14 @@ func (c *conn) flush(ctx context.Context, now, until time.Time) error {
 // merely too early, since setting one costs more than the rare second try.
 func (c *conn) wait(ctx context.Context, now, until time.Time, transfer func([]byte) (int, error), b []byte) (int, error) {
 	limit := until
-	if ctx.Done() != nil {
+	if done := ctx.Done(); done != nil && done != c.watched {
 		limit = earlier(until, now.Add(unwatched))
 	}
 	if !c.armed.After(now) || c.armed.After(limit) {
 		c.arm(limit)
+	}
+	if err := ctx.Err(); err != nil { // its interruption may just have been undone
+		return 0, err
 	}
 	n, err := transfer(b)
 	if err == nil || !errors.Is(err, os.ErrDeadlineExceeded) {

@@ -109,15 +109,28 @@ func TestRealSocketClosedWhileIdle(t *testing.T) {
 }
 
 func TestCancelEndsAWaitOnARealSocket(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	address := serveTCP(t, func(conn net.Conn) {
-		_, _, _ = mbap.readRequest(bufio.NewReader(conn))
-		cancel()
-		mbap.serve(conn)
-	})
-	link := open(t, "tcp://"+address+"?timeout=1h")
-	wantErrors(t, modbus.NewClient(link, 1).WriteRegister(ctx, 1, 3), context.Canceled, modbus.ErrOutcomeUnknown)
-	wantRegister(t, link, 2, 2)
+	for _, usesBefore := range []int{0, 3} { // a context that lasts is watched in another way
+		ctx, cancel := context.WithCancel(t.Context())
+		address := serveTCP(t, func(conn net.Conn) {
+			requests := bufio.NewReader(conn)
+			for range usesBefore {
+				req, _, _ := mbap.readRequest(requests)
+				_, _ = conn.Write(mbap.encode(counting(req)))
+			}
+			_, _, _ = mbap.readRequest(requests)
+			cancel()
+			mbap.serve(conn)
+		})
+		link := open(t, "tcp://"+address+"?timeout=1h")
+		client := modbus.NewClient(link, 1)
+		for range usesBefore {
+			if _, err := client.ReadHoldingRegisters(ctx, 0, 1); err != nil {
+				t.Fatal(err)
+			}
+		}
+		wantErrors(t, client.WriteRegister(ctx, 1, 3), context.Canceled, modbus.ErrOutcomeUnknown)
+		wantRegister(t, link, 2, 2)
+	}
 }
 
 func TestAllocationsPerRead(t *testing.T) {
