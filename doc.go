@@ -23,12 +23,19 @@
 // A driver borrows its transport, owns no goroutine and is safe for concurrent
 // use. It refuses a value out of range, and never clamps it.
 //
+// # For a whole site
+//
+//   - [github.com/modbuskit/modbuskit/register]: typed values of any other
+//     device, read in the fewest requests.
+//   - [github.com/modbuskit/modbuskit/poll]: reads on a schedule, which a dead
+//     unit does not slow.
+//
 // # Beneath them
 //
 //   - [github.com/modbuskit/modbuskit/modbus]: the one-method Transport
 //     interface, a client for any device, and the errors.
 //   - [github.com/modbuskit/modbuskit/transport]: serial ports, TCP, UDP,
-//     devices that dial in, and an adapter for goburrow clients.
+//     devices that dial in, and adapters for goburrow and grid-x.
 //   - [github.com/modbuskit/modbuskit/units]: volts, amps and the rest.
 //
 // # For tests

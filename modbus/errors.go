@@ -27,8 +27,9 @@ var (
 	// It is joined with its cause, such as a failed dial.
 	ErrNotSent = errors.New("not sent")
 
-	// ErrOutcomeUnknown means that a write left and no usable reply came: the
-	// device may have obeyed. It is joined with its cause.
+	// ErrOutcomeUnknown means that a write left, and that no usable reply
+	// came, or exception 4, 5 or 11: the device may have obeyed. It is joined with
+	// its cause.
 	ErrOutcomeUnknown = errors.New("the write may or may not have been applied")
 
 	// ErrEventsMissed marks a hole in a stream of events: its consumer fell

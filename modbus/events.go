@@ -3,13 +3,16 @@ package modbus
 // An EventSource is a [Transport] that also delivers frames that nobody asked
 // for, such as an alarm. Most code calls [Subscribe] rather than this.
 type EventSource interface {
-	// Notify calls deliver with each frame that match recognises, from now
-	// until stop is called. A nil match asks for the bytes that are neither a
-	// reply nor another subscriber's frame, in runs that silence ends.
+	// Notify calls deliver with each frame that match recognises, of those that
+	// come after Notify has returned. A nil match asks for the bytes that are
+	// neither a reply nor another subscriber's frame, in runs that silence ends.
 	//
 	// deliver owns the frame. It gets an error instead when frames may have
 	// been missed ([ErrEventsMissed]) and when the transport closes
 	// ([ErrClosed]). Neither function may block or use the transport.
+	//
+	// Calls of deliver come one at a time, and none follows ErrClosed. None begins
+	// after stop, which deliver itself may call.
 	Notify(match Matcher, deliver func(frame []byte, err error)) (stop func(), err error)
 }
 

@@ -3,7 +3,8 @@
 //
 // A [Link] is one line, shared by any number of units and goroutines. It finds
 // replies among echoes, noise and frames that nobody asked for, reconnects when
-// it must, and never sends a write twice.
+// it must, and never sends a write twice. To keep a goburrow client instead, see
+// [GoburrowHandler].
 //
 // # URLs
 //
@@ -35,7 +36,7 @@
 //	dtr           on     WithDTR
 //	rts           on     WithRTS
 //
-// # Late replies
+// # Promises
 //
 // An RTU or ASCII reply does not name its request. A link therefore remembers
 // which replies are still owed, and promises that one which comes up to five of
@@ -43,8 +44,12 @@
 // request, even across a reconnect. Before a read whose reply would look like
 // an owed one, it sends a probe: a read of another length at the same address.
 //
-// Outside the promise are replies later than that, replies owed to another Link
+// Outside that promise are replies later than that, replies owed to another Link
 // or process, replies that the line repeats or reorders, and frames that a device
 // sends unasked in the very shape of the awaited reply. The late confirmation of
 // a write does count for an equal write, if nothing was written in between.
+//
+// Once a line's faults have stopped, every call works again within 15 timeouts. A
+// [modbus.Urgent] write goes ahead of all other calls, and cuts into a read's wait.
+// The repository's docs/links.md has the details and the limits of both.
 package transport

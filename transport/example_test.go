@@ -12,6 +12,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/ectds10"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/modbus/modbustest"
 	"github.com/modbuskit/modbuskit/sim"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -151,4 +152,21 @@ func ExampleGoburrow() {
 	t := transport.Goburrow(client, func(unit byte) { handler.SlaveId = unit })
 	fmt.Println(ectds10.New(t, 4).ReadConductivity(ctx))
 	// Output: 1413 µS/cm <nil>
+}
+
+// A switch-off goes ahead of every call that waits for the link.
+func ExampleLink_urgent() {
+	relays := modbustest.NewMemory(6)
+	relays.SetCoils(0, true)
+	line := sim.NewBus(sim.NewDevice(6, relays))
+	link, openErr := transport.Open("rtu+tcp://line:502?baud=9600", transport.WithDialer(line.Dialer(9600)))
+	if openErr != nil {
+		log.Fatal(openErr)
+	}
+	defer link.Close()
+	ctx, pump := context.Background(), modbus.NewClient(link, 6)
+
+	err := pump.WriteCoil(modbus.Urgent(ctx), 0, false)
+	fmt.Println(relays.Coil(0), err)
+	// Output: false <nil>
 }

@@ -42,7 +42,7 @@ func WithRetries(n int) Option { return func(c *config) { c.retries = n } }
 func WithGap(d time.Duration) Option { return func(c *config) { c.gap = d } }
 
 // WithEcho says whether the adapter returns each request ahead of its reply.
-// Without it the link finds out, which can cost its first write one read.
+// Without it the link finds out, on a socket too, which can cost its first write a read.
 func WithEcho(echoes bool) Option {
 	return func(c *config) {
 		if c.echo = match.EchoOff; echoes {
@@ -56,12 +56,13 @@ func WithEcho(echoes bool) Option {
 func WithLate(timeouts int) Option { return func(c *config) { c.late = timeouts } }
 
 // WithProbe says whether the link may send reads of its own. Turn it off for
-// devices where a read has side effects, and on a serial port add [WithEcho]. A
-// read that could be confused with a late reply then waits until none can come.
+// devices where a read has side effects, and add [WithEcho]. A call whose reply could
+// be confused with a late one then waits until none can come.
 func WithProbe(on bool) Option { return func(c *config) { c.probe = on } }
 
-// WithAnyUnit accepts a Modbus TCP reply that names another unit than its
-// request did.
+// WithAnyUnit accepts a reply that names another unit than its request did. Unless
+// replies carry transaction ids, all units' replies then look alike, so after one
+// unit's timeout the others' reads may have to wait.
 func WithAnyUnit(on bool) Option { return func(c *config) { c.anyUnit = on } }
 
 // WithAnyID is for a Modbus TCP device that does not copy transaction ids. Its
@@ -104,14 +105,16 @@ func WithIdentifyTimeout(d time.Duration) Option {
 }
 
 // WithMaxPending sets how many connections a [Listener] lets wait unregistered:
-// 256 unless given. One more closes the oldest. Its URL key is maxpending.
+// 256 more than it has peers, unless given. One more closes the oldest. Its URL key
+// is maxpending.
 func WithMaxPending(n int) Option {
 	return func(c *config) { c.maxPending, c.listenerOption = n, "maxpending" }
 }
 
 // WithPrompt has a [Listener] send read to a connection that stays silent for a
-// tenth of the time it has to register. That finds devices which register only
-// ahead of their packets, and send no heartbeat. The reply is dropped.
+// tenth of the time it has to register, or sooner if many are waiting. That finds
+// devices which register only ahead of their packets, and send no heartbeat. The
+// reply is dropped.
 func WithPrompt(read modbus.Request) Option {
 	return func(c *config) { c.prompt, c.listenerOption = &read, "a prompt" }
 }

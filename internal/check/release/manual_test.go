@@ -1,10 +1,12 @@
 package release
 
 import (
+	"cmp"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -43,17 +45,29 @@ func TestGoSnippetsComeFromCompiledFiles(t *testing.T) {
 }
 
 func TestLinksLeadSomewhere(t *testing.T) {
-	links := regexp.MustCompile(`\]\(([^)#:]+)(#[^)]*)?\)`)
+	links := regexp.MustCompile(`\]\(([^)#:]*)(#[^)]*)?\)`)
 	code := regexp.MustCompile("(?s)```.*?```|`[^`]*`") // where f[T](x) is no link
 	readme := readText(t, root+"/README.md")
 	for _, page := range manualPages(t) {
 		for _, m := range links.FindAllStringSubmatch(code.ReplaceAllString(readText(t, page), ""), -1) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(page), m[1])); err != nil {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(m[1], filepath.Base(page)))
+			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", page, err)
+			} else if m[2] != "" && !slices.Contains(anchors(readText(t, target)), m[2]) {
+				t.Errorf("%s: %s has no heading %s", page, target, m[2])
 			}
 		}
 		if name := filepath.Base(page); name != "README.md" && !strings.Contains(readme, "(docs/"+name+")") {
 			t.Errorf("the README does not link to %s", name)
 		}
 	}
+}
+
+// anchors returns what a link calls each of a page's headings.
+func anchors(page string) (found []string) {
+	punctuation := regexp.MustCompile(`[^\w -]`)
+	for _, m := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(page, -1) {
+		found = append(found, "#"+strings.ReplaceAll(strings.ToLower(punctuation.ReplaceAllString(m[1], "")), " ", "-"))
+	}
+	return found
 }
