@@ -81,17 +81,6 @@ func (s *supply) admitLiveSetPoints(ctx context.Context) error {
 	return s.admitSetPoints(image, addrSetPoints)
 }
 
-func (s *supply) admitLiveMode(ctx context.Context) error {
-	if s.ceilings == (ceilings{}) {
-		return nil
-	}
-	on, err := s.readConstantPowerOn(ctx)
-	if err != nil || !on {
-		return err
-	}
-	return s.ceilings.admitConstantPower()
-}
-
 // setPoint is the codec for a value up to its rating, or to a lower ceiling.
 func setPoint[V ~float64](perUnit float64, rating V, ceiling *V) regmap.Codec[V] {
 	if ceiling == nil || *ceiling >= rating {

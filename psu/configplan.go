@@ -62,7 +62,7 @@ func (s *supply) updateConfig(ctx context.Context, edit func(*Config) error) err
 	case p.leavesConstantPower():
 		// It goes off before its value changes, which could be upward.
 		last := len(p.writes) - 1
-		err = s.leaveConstantPower(ctx, &progress, p.writes[last])
+		err = s.leaveConstantPower(ctx, &progress, p.held.ConstantPower, p.writes[last])
 		p.writes = p.writes[:last]
 	case p.result.ConstantPowerOn && !p.held.ConstantPowerOn:
 		err = s.noteCurrentLimit(ctx)

@@ -14,10 +14,11 @@ import (
 // The supply raises its current limit to the maximum for this, and is assumed to
 // choose its own voltage, so it is refused under either of the caller's ceilings.
 //
-// Leaving the mode never raises what the load gets. If the output is on, or may
-// come back on after a [Trip], both set points are first lowered to what it
-// delivers. The current limit goes no higher than before the mode, if d has seen
-// that. Set both again once the mode is off.
+// Leaving the mode never raises what the load gets, and lowers the set points to
+// that end: set both again afterwards. If the output is on, or may come back on
+// after a [Trip], they go down to what it delivers. If it is off, the current goes
+// down to the last that d set or saw, or else to what keeps the output within the
+// mode's power.
 //
 // The register is assumed to count 0.1 W, as other drivers have it. The manual
 // says whole watts, and a supply that agrees would deliver ten times w. Try a
@@ -59,28 +60,21 @@ func (s *supply) noteCurrentLimit(ctx context.Context) error {
 	image := regmap.Image{}
 	err := image.Read(ctx, s.client, spanSetPoints)
 	if err == nil {
-		s.intent.current, s.intent.step = image[addrSetPoints+1], s.model.CurrentStep
+		s.intent.current, s.intent.step = image[addrCurrent], s.model.CurrentStep
 	}
 	return err
 }
 
 // leaveConstantPower sends off, the write that hands the output back to its set
-// points. They may be far above what the mode was delivering.
-func (s *supply) leaveConstantPower(ctx context.Context, progress *regmap.Progress, off write) error {
+// points. They may be far above what the mode delivers at the given power.
+func (s *supply) leaveConstantPower(ctx context.Context, progress *regmap.Progress, power units.Watts, off write) error {
 	live, err := s.readPanel(ctx, spanLive)
 	if err != nil {
 		return err
 	}
-	volts, amps := live.image[addrSetPoints], live.image[addrSetPoints+1]
-	if s.intent.step == s.model.CurrentStep {
-		amps = min(amps, s.intent.current)
-	}
-	if live.outputOn || live.trip.endsByItself() {
-		volts = atMost(volts, live.image[regOutputVoltage.Addr])
-		amps = atMost(amps, live.image[s.regOutputCurrent().Addr])
-		if err := s.holdDown(ctx, progress, volts, amps); err != nil {
-			return fmt.Errorf("constant power stays on, or the output could rise: %w", err)
-		}
+	volts, amps := s.setPointsWithin(power, live)
+	if err := s.holdDown(ctx, progress, live.image, volts, amps); err != nil {
+		return fmt.Errorf("constant power stays on, or the output could rise: %w", err)
 	}
 	if err := s.store(ctx, progress, off); err != nil {
 		return err
@@ -89,10 +83,27 @@ func (s *supply) leaveConstantPower(ctx context.Context, progress *regmap.Progre
 	if err := now.Read(ctx, s.client, spanSetPoints); err != nil {
 		return progress.Check("read back", err)
 	}
-	if v, a := now[addrSetPoints], now[addrSetPoints+1]; v > volts && !live.staysOff() || a > amps {
+	if v, a := now[addrVoltage], now[addrCurrent]; v > volts && !live.staysOff() || a > amps {
 		return s.store(ctx, progress, s.setPointsWrite("set points", min(v, volts), min(a, amps)))
 	}
 	return nil
+}
+
+// setPointsWithin returns the counts that give the load no more than the mode
+// does, or than a current limit from before it.
+func (s *supply) setPointsWithin(power units.Watts, live panel) (volts, amps uint16) {
+	volts, amps = live.image[addrVoltage], live.image[addrCurrent]
+	limitKnown := s.intent.step == s.model.CurrentStep
+	if limitKnown {
+		amps = min(amps, s.intent.current)
+	}
+	switch {
+	case live.outputOn || live.trip.endsByItself():
+		return atMost(volts, live.image[regOutputVoltage.Addr]), atMost(amps, live.image[s.regOutputCurrent().Addr])
+	case !limitKnown && volts > 0:
+		amps = uint16(min(float64(amps), float64(power)*perVolt*s.perAmp()/float64(volts)))
+	}
+	return volts, amps
 }
 
 // atMost lowers a set point to a step below a reading, which may have been rounded up.
@@ -105,13 +116,17 @@ func atMost(setPoint, reading uint16) uint16 {
 
 // holdDown lowers the set points under constant power. Only the voltage must
 // hold, and is enough: the mode may keep the current at its maximum.
-func (s *supply) holdDown(ctx context.Context, progress *regmap.Progress, volts, amps uint16) error {
-	if err := s.store(ctx, progress, rawWrite(s.regVoltage(addrSetPoints), volts)); err != nil {
-		return err
+func (s *supply) holdDown(ctx context.Context, progress *regmap.Progress, held regmap.Image, volts, amps uint16) error {
+	if volts < held[addrVoltage] {
+		if err := s.store(ctx, progress, rawWrite(s.regVoltage(addrSetPoints), volts)); err != nil {
+			return err
+		}
 	}
-	current := rawWrite(s.regCurrent(addrSetPoints), amps)
-	if err := current.Send(ctx, s.client); !isRefusal(err) {
-		return progress.Step(current.Name, err)
+	if amps < held[addrCurrent] {
+		current := rawWrite(s.regCurrent(addrSetPoints), amps)
+		if err := current.Send(ctx, s.client); !isRefusal(err) {
+			return progress.Step(current.Name, err)
+		}
 	}
 	return nil
 }

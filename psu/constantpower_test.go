@@ -27,6 +27,7 @@ func TestLeftoverConstantPowerStopsASwitchOn(t *testing.T) {
 			expect.OK(t, errors.Join(r.SetOutput(ctx, true), r.SwitchOff(ctx), set(r)))
 			expect.OK(t, r.UpdateConfig(ctx, edit(func(c *psu.Config) { c.Backlight = 1 })))
 			expect.Error(t, r.SetOutput(ctx, true), modbus.ErrInvalid, "constant power is on")
+			expect.Error(t, r.SetOutputAtPowerOn(ctx, true), modbus.ErrInvalid, "constant power is on")
 			r.wantOn(false)
 
 			expect.OK(t, errors.Join(r.SetConstantPower(ctx, 50), r.SetOutput(ctx, true), r.SwitchOff(ctx), set(r)))
@@ -86,6 +87,16 @@ func TestLeavingConstantPowerBringsTheCurrentLimitBack(t *testing.T) {
 		r := rigOn(t, sim.NewPSU(1, sim.PSUPinsCurrent()))
 		expect.OK(t, errors.Join(limit(r), r.SetConstantPower(ctx, 0), r.SetOutput(ctx, true)))
 		r.wantRegisters(0x00, 2400, 500, 500, 500)
+	}
+}
+
+func TestLeavingLeftoverConstantPowerWhileOffKeepsWithinItsPower(t *testing.T) {
+	for _, habits := range [][]sim.PSUOption{nil, {sim.PSUPinsCurrent()}} {
+		ctx, r := t.Context(), rigOn(t, sim.NewPSU(1, habits...))
+		r.poke(0x00, 2400, 500)
+		r.poke(0x22, 1, 25)
+		expect.OK(t, errors.Join(r.SetConstantPower(ctx, 0), r.SetOutput(ctx, true)))
+		r.wantRegisters(0x00, 2400, 104) // 2.5 W at 24 V
 	}
 }
 

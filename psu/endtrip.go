@@ -52,7 +52,7 @@ func (s *supply) endTrip(ctx context.Context, progress *regmap.Progress, v view,
 		return v, progress.Check("read the set points", err)
 	}
 	zero := s.setPointsWrite("set points at zero", 0, 0)
-	back := s.setPointsWrite("set points back", image[addrSetPoints], image[addrSetPoints+1])
+	back := s.setPointsWrite("set points back", image[addrVoltage], image[addrCurrent])
 
 	sent := false
 	err := storeTogether(ctx, s.client, progress, []write{zero}, func() (regmap.Image, error) {

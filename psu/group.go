@@ -121,10 +121,13 @@ func (s *supply) planGroup(ctx context.Context, n int, edit func(*Group) error) 
 
 // admitGroup refuses a group that could take the output past a ceiling.
 func (s *supply) admitGroup(ctx context.Context, g Group) error {
-	if err := s.ceilings.admit(g.Voltage, g.Current); err != nil || !g.OutputAtPowerOn {
+	if err := s.ceilings.admit(g.Voltage, g.Current); err != nil || !g.OutputAtPowerOn || s.ceilings == (ceilings{}) {
 		return err
 	}
-	return s.admitLiveMode(ctx)
+	if on, err := s.readConstantPowerOn(ctx); err != nil || !on {
+		return err
+	}
+	return s.ceilings.admitConstantPower()
 }
 
 // RecallGroup puts group n, 0 to 9, in force, and leaves the output off. A bare
@@ -198,7 +201,8 @@ func (d *Device) ReadOutputAtPowerOn(ctx context.Context) (bool, error) {
 
 // SetOutputAtPowerOn sets whether the output comes on by itself when the supply
 // gets power. It changes the group in force, and not the output now. Arming it
-// is refused if the stored or live set points are above the caller's ceilings.
+// is refused where [Device.SetOutput] refuses to switch on, and if the stored set
+// points are above the caller's ceilings.
 func (d *Device) SetOutputAtPowerOn(ctx context.Context, on bool) error {
 	return d.change(ctx, "set output at power-on", knownModel, func(ctx context.Context, s *supply) error {
 		v, err := s.viewLimits(ctx)
@@ -209,10 +213,7 @@ func (d *Device) SetOutputAtPowerOn(ctx context.Context, on bool) error {
 			if err := s.admitSetPoints(v.image, groupAddr(v.shown)); err != nil {
 				return err
 			}
-			if err := s.admitLiveSetPoints(ctx); err != nil {
-				return err
-			}
-			if err := s.admitLiveMode(ctx); err != nil {
+			if err := s.admitSwitchOn(ctx); err != nil {
 				return err
 			}
 		}

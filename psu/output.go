@@ -135,7 +135,7 @@ func (s *supply) admitSwitchOn(ctx context.Context) error {
 		return err
 	}
 	// A plain write cannot tell that another supply has taken the place of the last.
-	if i := s.intent; i.current != 0 && i.current == live.image[addrSetPoints+1] && i.step != s.model.CurrentStep {
+	if i := s.intent; i.current != 0 && i.current == live.image[addrCurrent] && i.step != s.model.CurrentStep {
 		return errs.Invalidf("the current was set for another model, and is %s on this %v: set it again",
 			rawWrite(s.regCurrent(addrSetPoints)).text([]uint16{i.current}), s.model)
 	}

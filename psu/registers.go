@@ -19,7 +19,9 @@ const (
 	groupCount           = 10
 	maxTimeLimit         = 99*time.Hour + 59*time.Minute
 
-	addrSetPoints = 0x00
+	addrSetPoints = 0x00 // the live ones: the voltage, and then the current
+	addrVoltage   = addrSetPoints
+	addrCurrent   = addrSetPoints + 1
 	addrGroups    = 0x50
 	groupStride   = 0x10
 )

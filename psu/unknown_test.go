@@ -110,10 +110,10 @@ func TestSettersOverwriteWhatIsErased(t *testing.T) {
 	expect.Error(t, r.SetTimeLimit(ctx, 0), modbus.ErrBadReply, "the group in force is 65535")
 	r.poke(0x50, 0, 0) // as the live ones, since this fake does not recall
 	expect.OK(t, errors.Join(
-		r.RecallGroup(ctx, 0), r.SetTimeLimit(ctx, 0), r.SetOutputAtPowerOn(ctx, true), r.SetConstantPower(ctx, 5),
+		r.RecallGroup(ctx, 0), r.SetTimeLimit(ctx, 0), r.SetConstantPower(ctx, 5), r.SetOutputAtPowerOn(ctx, true),
 		r.SetSerial(ctx, modbus.Serial{Baud: 9600}), r.SetUnit(ctx, 2),
 	))
-	r.wantWrites("12=0 1D=0 56=0,0 5D=1 23=50 22=1 19=0 18=2")
+	r.wantWrites("12=0 1D=0 56=0,0 23=50 22=1 5D=1 19=0 18=2")
 }
 
 func TestWhatIsUnknownPassesNoCeiling(t *testing.T) {
