@@ -28,8 +28,12 @@ var (
 	ErrSwitchedOff = errors.New("overtaken by a call to switch the output off")
 )
 
-// defaultGap is what the units that drop hasty requests need.
-const defaultGap = 50 * time.Millisecond
+const (
+	defaultGap = 50 * time.Millisecond // what the units that drop hasty requests need
+
+	// A reading gets about 2 s to follow a write.
+	maxPolls, pollInterval = 20, 100 * time.Millisecond
+)
 
 // A Device is one power supply. It borrows its transport, and is safe for
 // concurrent use: calls that change the supply take turns, except that

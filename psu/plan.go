@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
@@ -108,10 +107,9 @@ func (p plan) readBacks() (falling, middle, rising []regmap.Span) {
 // not show them there. A battery never will, and must then trip the supply, so
 // running out of time is no error.
 func (s *supply) awaitVoltage(ctx context.Context, image regmap.Image, limit units.Volts) error {
-	const polls, interval = 20, 100 * time.Millisecond
 	v, err := regOutputVoltage.From(image)
-	for n := 0; n < polls && err == nil && v > limit; n++ {
-		if err = driver.Sleep(ctx, interval); err == nil {
+	for n := 0; n < maxPolls && err == nil && v > limit; n++ {
+		if err = driver.Sleep(ctx, pollInterval); err == nil {
 			v, err = regOutputVoltage.Read(ctx, s.client)
 		}
 	}

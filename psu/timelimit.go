@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 )
 
@@ -76,7 +77,7 @@ func (t *timedRun) try(ctx context.Context, from time.Duration) error {
 	if err := t.progress.Step(regOutputOn.Name, t.interlock.switchOn(ctx, t.mark)); err != nil {
 		return err
 	}
-	state, clock, err := t.readClock(ctx)
+	state, clock, err := t.awaitClock(ctx, t.end(from))
 	if err == nil && state.outputOn && t.end(clock) != t.end(from) {
 		state, err = t.arm(ctx, clock)
 	}
@@ -84,6 +85,21 @@ func (t *timedRun) try(ctx context.Context, from time.Duration) error {
 		return err
 	}
 	return t.progress.Check("read back", t.confirmOn(state, t.mark))
+}
+
+// awaitClock reads the clock after a switch-on. While the output is on with the
+// clock past its limit, either the trip or the clock's restart has yet to show,
+// and a limit that counted from that reading could be far too long.
+func (t *timedRun) awaitClock(ctx context.Context, limit time.Duration) (switchState, time.Duration, error) {
+	for polls := 0; ; polls++ {
+		state, clock, err := t.readClock(ctx)
+		if err != nil || !state.outputOn || clock < limit || polls == maxPolls {
+			return state, clock, err
+		}
+		if err := driver.Sleep(ctx, pollInterval); err != nil {
+			return state, clock, t.progress.Check("read the clock", err)
+		}
+	}
 }
 
 func (t *timedRun) end(clock time.Duration) time.Duration {

@@ -1,6 +1,7 @@
 package psu_test
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -52,6 +53,21 @@ func TestSwitchOnForCountsFromNow(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSwitchOnForWaitsForAClockThatRestartsLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, sk120)
+		r.runFor(27*time.Minute+47*time.Second, 0)
+		shown := time.Now().Add(time.Second)
+		r.faults.Always(func(ctx context.Context, req modbus.Request, device modbus.Transport) (modbus.Response, error) {
+			resp, err := device.RoundTrip(ctx, req)
+			copy(resp.Data[1+2*0x0A:], []byte{0, 0, 0, 27, 0, 47})
+			return resp, err
+		}, func(req modbus.Request) bool { return addrOf(req) == 0x00 && time.Now().Before(shown) })
+		expect.OK(t, r.SwitchOnFor(t.Context(), 2*time.Minute))
+		expect.Value(t, 2*time.Minute)(r.timeLeft().Round(time.Minute), nil)
+	})
 }
 
 func TestSwitchOnForNeverRunsLongWhereverTheLinkDies(t *testing.T) {
