@@ -11,6 +11,7 @@ import (
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/register"
 )
 
 // explained adds a remark to codec's refusals.
@@ -47,17 +48,7 @@ func positive[V ~float64](perUnit float64, high V) regmap.Codec[V] {
 
 // counter is a quantity from one step up, in 32 bits with the low word first.
 func counter[V ~float64](perUnit float64) regmap.Codec[V] {
-	return regmap.Codec[V]{
-		Len: 2,
-		Decode: func(regs []uint16) (V, error) {
-			return V(float64(modbus.CDAB.Join(regs[0], regs[1])) / perUnit), nil
-		},
-		Encode: func(v V) ([]uint16, error) {
-			steps, err := regmap.Steps(v, perUnit, V(1/perUnit), V(math.MaxUint32/perUnit))
-			low, high := modbus.CDAB.Split(uint32(steps))
-			return []uint16{low, high}, err
-		},
-	}
+	return regmap.ScaledIn(register.Uint32(modbus.CDAB), perUnit, V(1/perUnit), V(math.MaxUint32/perUnit))
 }
 
 // clock is a time from one step up to high, with a register for each of the

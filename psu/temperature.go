@@ -8,6 +8,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/internal/driver/enum"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
+	"github.com/modbuskit/modbuskit/register"
 	"github.com/modbuskit/modbuskit/units"
 )
 
@@ -63,25 +64,31 @@ func inUnit[V any](unit TemperatureUnit, codec regmap.Codec[V]) regmap.Codec[V] 
 	return codec
 }
 
-func (s scale) celsius(word uint16, perDegree float64) float64 {
-	return (float64(int16(word)) - s.zero*perDegree) * 5 / (s.perFive * perDegree)
+// celsius works in whole steps, so that 77.9 °F is exactly 25.5 °C.
+func (s scale) celsius(steps int16, perDegree float64) float64 {
+	return (float64(steps) - s.zero*perDegree) * 5 / (s.perFive * perDegree)
 }
 
-func (s scale) steps(celsius, perDegree float64) float64 {
-	return math.Round((celsius*s.perFive/5 + s.zero) * perDegree)
-}
+func (s scale) fromCelsius(celsius float64) float64 { return celsius*s.perFive/5 + s.zero }
 
 // degrees is a value from low to high °C, in a signed register that counts on scale s.
 func degrees[V ~float64](s scale, perDegree float64, low, high V) regmap.Codec[V] {
-	return regmap.Word(
-		func(word uint16) (V, error) { return V(s.celsius(word, perDegree)), nil },
-		func(v V) (uint16, error) {
-			steps := s.steps(float64(v), perDegree)
-			if math.IsNaN(steps) || steps < s.steps(float64(low), perDegree) || steps > s.steps(float64(high), perDegree) {
-				return 0, regmap.Outside(v, low, high)
+	raw := register.Int16()
+	onScale := regmap.ScaledIn(raw, perDegree, s.fromCelsius(float64(low)), s.fromCelsius(float64(high)))
+	return regmap.Codec[V]{
+		Len: raw.Len(),
+		Decode: func(regs []uint16) (V, error) {
+			steps, err := raw.Decode(regs)
+			return V(s.celsius(steps, perDegree)), err
+		},
+		Encode: func(v V) ([]uint16, error) {
+			regs, err := onScale.Encode(s.fromCelsius(float64(v)))
+			if err != nil {
+				return nil, regmap.Outside(v, low, high) // in °C
 			}
-			return uint16(int16(steps)), nil
-		})
+			return regs, nil
+		},
+	}
 }
 
 // reading is a measured temperature, which is never written.
@@ -155,6 +162,7 @@ func (s *supply) withConvertedLimits(ctx context.Context, writes []write, from, 
 
 func (s *supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) ([]write, error) {
 	var writes []write
+	perDegree := s.limitStepsPerDegree()
 	for n := range groupCount {
 		image := regmap.Image{}
 		if err := image.Read(ctx, s.client, s.groupSpan(n)); err != nil {
@@ -166,7 +174,7 @@ func (s *supply) convertedLimits(ctx context.Context, from, to TemperatureUnit) 
 			if word == 0 || word == erasedWord { // 0 is off, or a limit that the model lacks
 				continue
 			}
-			steps := to.scale().steps(from.scale().celsius(word, s.limitStepsPerDegree()), s.limitStepsPerDegree())
+			steps := math.Round(to.scale().fromCelsius(from.scale().celsius(int16(word), perDegree)) * perDegree)
 			limit.Name = fmt.Sprintf("%s of group %d", limit.Name, n)
 			// Below freezing there is no whole degree that does not mean off.
 			writes = append(writes, rawWrite(limit, uint16(min(max(steps, 1), math.MaxInt16))))
