@@ -191,3 +191,31 @@ func TestEachDevicesUnknownValuesSurvive(t *testing.T) {
 		})
 	}
 }
+
+func TestAFormatWithACodeOfNoMeaning(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		device sim.Device
+		baud   uint16 // its register
+		cure   string
+	}{
+		"e831":    {sim.NewE831(1), 0x4E, "01 06 00 4E 00 02"},
+		"e90dtu":  {sim.NewE90DTU(1), 0x834, "01 10 08 34 00 04 08 00 02 00 00 00 00 00 00"},
+		"ectds10": {sim.NewECTDS10(1), 0x201, "01 06 02 01 00 02"},
+		"psu":     {sim.NewPSU(1), 0x19, "01 06 00 19 00 08"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			sound := simulating(c.device)
+			term := serveMock(t, sound.showing(c.baud, 0xFFFF))
+			term.run(name+" info").ends(exitOK, "serial unknown")
+			saved := term.run(name+" serial get").ends(exitOK, `"unknown": "baud data_bits parity stop_bits"`).stdout
+			for _, target := range []terminal{term, serveMock(t, sound)} {
+				target.typing(saved).run(name + " serial apply -").prints("Nothing to change.").wrote()
+			}
+			term.run(name+" serial set baud=4800 -y").ends(exitRefused, "give all of it").wrote()
+			term.run(name+" serial set baud=4800 data_bits=8 parity=none stop_bits=1 -y").ends(exitOK, `baud: "unknown" -> 4800`).wrote(c.cure)
+		})
+	}
+	serveMock(t, simulating(sim.NewECTDS10(1)).showing(0x201, 9)).run("ectds10 serial set response_delay=20ms -y").ends(exitOK).wrote("01 06 02 06 00 02")
+}

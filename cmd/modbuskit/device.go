@@ -122,8 +122,8 @@ func (f *family[D]) outputCommand(short string, set func(D, context.Context, boo
 
 // An address is the part of "info" that every device has.
 type address struct {
-	Unit   uint8         `json:"unit"`
-	Serial modbus.Serial `json:"serial"`
+	Unit   uint8  `json:"unit"`
+	Serial format `json:"serial"`
 }
 
 // infoCommand returns "info". read adds what is particular to the device.
@@ -134,7 +134,7 @@ func infoCommand[D driver, V any](f *family[D], read func(context.Context, D, ad
 			if a.Unit, err = c.device.ReadUnit(ctx); err != nil {
 				return err
 			}
-			if a.Serial, err = c.device.ReadSerial(ctx); err != nil {
+			if a.Serial, err = readFormat(ctx, c.device, &f.history); err != nil {
 				return err
 			}
 			info, err := read(ctx, c.device, a)

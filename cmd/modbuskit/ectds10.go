@@ -14,16 +14,19 @@ import (
 )
 
 // A probe is the driver, with the settings of its port as one struct.
-type probe struct{ *ectds10.Device }
+type probe struct {
+	*ectds10.Device
+	history *history
+}
 
 func ectds10Command(s *session) *cobra.Command {
 	f := &family[probe]{
 		session: s, name: "ectds10", lastUnit: 255, applies: "after a power cycle",
 		newDriver: func(t modbus.Transport, unit uint8) probe {
 			if _, given := s.givenTimeout(); !given {
-				return probe{ectds10.New(t, unit, ectds10.WithResponseDelay(ectds10.MaxResponseDelay))}
+				return probe{ectds10.New(t, unit, ectds10.WithResponseDelay(ectds10.MaxResponseDelay)), &s.history}
 			}
-			return probe{ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value))}
+			return probe{ectds10.New(t, unit, ectds10.WithTimeout(s.timeout.value)), &s.history}
 		},
 	}
 	read := statusCommand(f, "Measure conductivity, temperature, salinity and TDS", probe.Read)
@@ -53,32 +56,34 @@ var probeConfig = section[probe, ectds10.Config]{
 
 // A probePort is the serial format, and what else the probe's port can be set to.
 type probePort struct {
-	Baud          int              `json:"baud"`
-	DataBits      int              `json:"data_bits"`
-	Parity        modbus.Parity    `json:"parity"`
-	StopBits      int              `json:"stop_bits"`
-	Protocol      ectds10.Protocol `json:"protocol"`
-	ResponseDelay time.Duration    `json:"response_delay"`
-	ActiveOutput  time.Duration    `json:"active_output"`
+	Baud          int                `json:"baud"`
+	DataBits      int                `json:"data_bits"`
+	Parity        modbus.Parity      `json:"parity"`
+	StopBits      int                `json:"stop_bits"`
+	Protocol      ectds10.Protocol   `json:"protocol"`
+	ResponseDelay time.Duration      `json:"response_delay"`
+	ActiveOutput  time.Duration      `json:"active_output"`
+	Unknown       modbus.UnknownKeys `json:"unknown"`
 }
 
-// MarshalJSON writes the durations as text.
+// MarshalJSON writes the durations as text, and leaves out what is unknown.
 func (p probePort) MarshalJSON() ([]byte, error) {
 	return json.Marshal(struct {
-		modbus.Serial
-		Protocol      ectds10.Protocol `json:"protocol"`
-		ResponseDelay string           `json:"response_delay"`
-		ActiveOutput  string           `json:"active_output"`
-	}{p.format(), p.Protocol, p.ResponseDelay.String(), p.ActiveOutput.String()})
+		*modbus.Serial
+		Protocol      ectds10.Protocol   `json:"protocol"`
+		ResponseDelay string             `json:"response_delay"`
+		ActiveOutput  string             `json:"active_output"`
+		Unknown       modbus.UnknownKeys `json:"unknown,omitzero"`
+	}{p.format().line(), p.Protocol, p.ResponseDelay.String(), p.ActiveOutput.String(), p.Unknown})
 }
 
-func (p probePort) format() modbus.Serial {
-	return modbus.Serial{Baud: p.Baud, DataBits: p.DataBits, Parity: p.Parity, StopBits: p.StopBits}
+func (p probePort) format() format {
+	return format{p.Baud, p.DataBits, p.Parity, p.StopBits, p.Unknown}
 }
 
 func (d probe) readPort(ctx context.Context) (probePort, error) {
-	line, err := d.ReadSerial(ctx)
-	p := probePort{Baud: line.Baud, DataBits: line.DataBits, Parity: line.Parity, StopBits: line.StopBits}
+	f, err := readFormat(ctx, d, d.history)
+	p := probePort{Baud: f.Baud, DataBits: f.DataBits, Parity: f.Parity, StopBits: f.StopBits, Unknown: f.Unknown}
 	if err == nil {
 		p.Protocol, err = d.ReadProtocol(ctx)
 	}
@@ -109,7 +114,7 @@ func (d probe) updatePort(ctx context.Context, edit func(*probePort) error) erro
 		changed bool
 		write   func() error
 	}{
-		{"format", wanted.format() != held.format(), func() error { return setSerial(ctx, d, wanted.format()) }},
+		{"format", wanted.format() != held.format(), func() error { return setFormat(ctx, d, wanted.format()) }},
 		{"protocol", wanted.Protocol != held.Protocol, func() error { return d.SetProtocol(ctx, wanted.Protocol) }},
 		{"response_delay", wanted.ResponseDelay != held.ResponseDelay, func() error { return d.SetResponseDelay(ctx, wanted.ResponseDelay) }},
 		{"active_output", wanted.ActiveOutput != held.ActiveOutput, func() error { return d.SetActiveOutput(ctx, wanted.ActiveOutput) }},

@@ -15,8 +15,9 @@ import (
 
 // serialCommand returns the "serial" section of a device whose port has only a format.
 func (f *family[D]) serialCommand() *cobra.Command {
-	set := func(d D, ctx context.Context, line modbus.Serial) error { return setSerial(ctx, d, line) }
-	sec := serialSection(f, D.ReadSerial, updateWith(D.ReadSerial, set))
+	read := func(d D, ctx context.Context) (format, error) { return readFormat(ctx, d, &f.history) }
+	set := func(d D, ctx context.Context, wanted format) error { return setFormat(ctx, d, wanted) }
+	sec := serialSection(f, read, updateWith(read, set))
 	sec.vet = f.vetFormat
 	return sec.command(f)
 }
@@ -38,24 +39,13 @@ func (f *family[D]) isBehindRadio() bool { return f.via.given && !f.isRadio }
 
 // vetFormat refuses a new format that would put a device behind a remote radio
 // out of its reach. The radio's driver knows which those are.
-func (f *family[D]) vetFormat(ctx context.Context, before, after modbus.Serial) error {
-	if !f.isBehindRadio() || before == after {
+func (f *family[D]) vetFormat(ctx context.Context, before, after format) error {
+	line := after.line()
+	if !f.isBehindRadio() || before == after || line == nil {
 		return nil
 	}
-	if err := e90dtu.New(readonly.Nowhere, f.via.value).SetSerial(ctx, after); errors.Is(err, modbus.ErrInvalid) {
-		return refusef("the remote radio at unit %d cannot speak %v, so the device would be out of reach: %w", f.via.value, after, errors.Unwrap(err))
+	if err := e90dtu.New(readonly.Nowhere, f.via.value).SetSerial(ctx, *line); errors.Is(err, modbus.ErrInvalid) {
+		return refusef("the remote radio at unit %d cannot speak %v, so the device would be out of reach: %w", f.via.value, *line, errors.Unwrap(err))
 	}
 	return nil
-}
-
-// setSerial refuses the zeros that the drivers take for 8 and 1, and the 7 data
-// bits that no RTU frame survives.
-func setSerial(ctx context.Context, d driver, line modbus.Serial) error {
-	switch {
-	case line.DataBits != 8:
-		return refusef("data_bits: Modbus RTU needs 8, not %d", line.DataBits)
-	case line.StopBits == 0:
-		return refusef("stop_bits: 0 is not 1 or 2")
-	}
-	return d.SetSerial(ctx, line)
 }
