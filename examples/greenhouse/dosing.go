@@ -131,23 +131,18 @@ func (g greenhouse) dose(ctx context.Context) error {
 }
 
 // switchOff works after Ctrl-C too. Its calls are urgent, and so go ahead of
-// whatever else waits for their links. The pump gets one write before the valve
-// closes, and is made sure of afterwards, so a dead supply keeps no valve open.
+// whatever else waits for their links. The pump and the valve each get one write
+// before either is insisted on, so that one dead link does not hold up the other.
 func (g greenhouse) switchOff(ctx context.Context) error {
 	ctx = context.WithoutCancel(ctx)
 	_ = g.supply.SetOutput(ctx, false) // SwitchOff has the verdict
-	return errors.Join(g.closeValve(ctx), g.supply.SwitchOff(ctx))
-}
-
-// closeValve insists, because a link never repeats a write by itself.
-func (g greenhouse) closeValve(ctx context.Context) error {
-	for tries := 1; ; tries++ {
-		err := g.relays.SetRelay(ctx, valveRelay, false)
-		if err == nil || tries == 3 {
-			return err
-		}
+	valve := g.relays.SetRelay(ctx, valveRelay, false)
+	pump := g.supply.SwitchOff(ctx)
+	for retries := 0; valve != nil && retries < 2; retries++ { // a link never repeats a write
 		time.Sleep(200 * time.Millisecond)
+		valve = g.relays.SetRelay(ctx, valveRelay, false)
 	}
+	return errors.Join(valve, pump)
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

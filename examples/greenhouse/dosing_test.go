@@ -310,3 +310,18 @@ func TestOneDeadLinkDoesNotHoldUpTheOther(t *testing.T) {
 		})
 	}
 }
+
+func TestALostSwitchOffIsRepeatedAheadOfADeadValve(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		g := newGreenhouse(r.radioLink, r.relayLink, r.supplyLink, r.model, &r.out)
+		if err := errors.Join(g.arm(t.Context()), g.supply.SetOutput(t.Context(), true)); err != nil {
+			t.Fatal(err)
+		}
+		r.supplyLink.Once(modbustest.LoseRequest(), nil)
+		r.relayLink.Always(modbustest.LoseRequest(), nil)
+		wantError(t, g.switchOff(t.Context()), "e831")
+		if ran := r.supply.Output().TotalOnTime; ran != 0 {
+			t.Errorf("the pump ran for %v while the valve was retried", ran)
+		}
+	})
+}
