@@ -11,7 +11,7 @@ type Info struct {
 	// contradicts it, it is that of ModelCode, and empty if the code is unknown.
 	Model     string `json:"model"`
 	ModelCode uint16 `json:"model_code"`
-	Firmware  string `json:"firmware"` // such as "1.3.6"
+	Firmware  string `json:"firmware"` // such as "1.3.6", or "unknown(65535)" if erased
 }
 
 // ReadInfo reads the model code and firmware version. It works on any model,
@@ -27,10 +27,14 @@ func (d *Device) ReadInfo(ctx context.Context) (Info, error) {
 	if err != nil {
 		model = modelsByCode[code]
 	}
-	return Info{
-		Model: model.Name, ModelCode: code,
-		Firmware: fmt.Sprintf("%d.%d.%d", version/100, version/10%10, version%10),
-	}, nil
+	return Info{Model: model.Name, ModelCode: code, Firmware: firmware(version)}, nil
+}
+
+func firmware(version uint16) string {
+	if version == erasedWord {
+		return fmt.Sprintf("unknown(%d)", version)
+	}
+	return fmt.Sprintf("%d.%d.%d", version/100, version/10%10, version%10)
 }
 
 // ReadModel returns the model whose ranges and scales d uses. It does no I/O

@@ -104,6 +104,10 @@ func TestAnErasedStatus(t *testing.T) {
 		`"unknown":"locked output_on probe_temperature_c temperature_c"}`)
 }
 
+func TestAnErasedIdentity(t *testing.T) {
+	expect.Value(t, psu.Info{Model: "SK120", ModelCode: 0xFFFF, Firmware: "unknown(65535)"})(erased(t, 0x16, 2).ReadInfo(t.Context()))
+}
+
 func TestSettersOverwriteWhatIsErased(t *testing.T) {
 	ctx, r := t.Context(), erased(t, 0x18, 0xF0-0x18)
 	expect.Error(t, second(r.ReadSerial(ctx)), modbus.ErrBadReply, "the baud rate is unknown")
