@@ -60,9 +60,10 @@ type options struct {
 // WithModel names the product, so that the supply is not asked unless it has been
 // silent. The wrong model can multiply a current by ten.
 //
-// Once the Device has seen a code of the other family, SK or XY, whose current has other
-// steps than m's, every call that needs a model fails with [ErrWrongModel]. To
-// check at the start, call [Device.ReadInfo] and then [Device.ReadModel].
+// SK and XY models count current in different steps. Once the Device has seen a
+// code of the other family than m's, with another step, every call that needs a
+// model fails with [ErrWrongModel]. To check at the start, call [Device.ReadInfo]
+// and then [Device.ReadModel].
 func WithModel(m Model) Option { return func(o *options) { o.model = &m } }
 
 // WithVoltageCeiling refuses every call that would set more than v, or switch

@@ -100,7 +100,7 @@ func ExampleDevice_SetTimeLimit() {
 	ctx := context.Background()
 	supply := psu.New(sim.NewBus(sim.NewPSU(1)), 1)
 
-	// The supply itself stops the pump, even if this program has died.
+	// The supply trips when its clock gets there. To count from now, use SwitchOnFor.
 	if err := supply.SetTimeLimit(ctx, 2*time.Minute); err != nil {
 		log.Fatal(err)
 	}
