@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/ectds10"
 )
 
@@ -22,7 +23,7 @@ func calibrateCommand(f *family[probe]) *cobra.Command {
 	var steadyFor, maxWait option[time.Duration]
 	var opts ectds10.CalibrationOptions
 	cmd := action("calibrate 1413|12880", "Calibrate in a standard solution, once the reading is steady", func(ctx context.Context, args []string) error {
-		standard, err := argument("standard", args[0], named[ectds10.Standard])
+		standard, err := argument("standard", args[0], parseStandard)
 		if err != nil {
 			return err
 		}
@@ -38,6 +39,14 @@ func calibrateCommand(f *family[probe]) *cobra.Command {
 	cmd.Flags().BoolVar(&opts.AnyConductivity, "any-conductivity", false, "accept a reading more than 20 % from the standard")
 	cmd.Flags().BoolVar(&opts.AnyTemperature, "any-temperature", false, "accept a liquid more than 3 °C from 25 °C")
 	return cmd
+}
+
+// parseStandard also reads a bottle's label, such as "12.88 mS/cm".
+func parseStandard(text string) (ectds10.Standard, error) {
+	if n, err := value.Number(text, value.Microsiemens); err == nil {
+		text = fmt.Sprint(n)
+	}
+	return named[ectds10.Standard](text)
 }
 
 func calibrate(ctx context.Context, s *session, d probe, standard ectds10.Standard, opts ectds10.CalibrationOptions) error {

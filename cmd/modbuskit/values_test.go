@@ -104,3 +104,31 @@ func TestArgumentsFromAWordProcessor(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+func TestArgumentsAsPeopleTypeThem(t *testing.T) {
+	t.Parallel()
+	term := serve(t, sim.NewE90DTU(1), sim.NewE831(2), sim.NewECTDS10(3))
+	term.run("e90dtu config set tuning.airspeed=9.6 kbit/s battery_cycle=5 min --dry-run").ends(exitOK, `-> "9.6kbps"`, `-> "5m0s"`)
+	term.run("e90dtu config set tuning.channel=24 power --dry-run").ends(exitRefused, `"24 power"`)
+	term.run("e90dtu config set tuning.channel = 24").ends(exitRefused, "no space around =")
+	term.run("e831 config set --unit 2 network.registration.content='WELL-01' --dry-run").ends(exitOK, `-> "text:WELL-01"`)
+	for standard, want := range map[string]string{"1413uS/cm": "1413 µS/cm", "1413μS/cm": "1413 µS/cm", "12.88mS/cm": "12880 µS/cm"} {
+		term.run("ectds10 calibrate --unit 3 "+standard).ends(exitRefused, "must be in the "+want).wrote()
+	}
+}
+
+func TestALinkAsPeopleTypeIt(t *testing.T) {
+	t.Parallel()
+	for typed, want := range map[string]string{
+		"tcp://192.168.004.020":                  "tcp://192.168.4.20",
+		"RTU+TCP://010.000.000.007:8886?late=05": "RTU+TCP://10.0.0.7:8886?late=05",
+		`"rtu://COM3?baud=19200bps&parity=even"`: "rtu://COM3?baud=19200&parity=even",
+		"rtu://COM3?parity=odd&Baud=115.2k":      "rtu://COM3?parity=odd&Baud=115200",
+		"tcp://01.02.03.04.example":              "tcp://01.02.03.04.example",
+		"rtu://COM3?baud=9,600":                  "rtu://COM3?baud=9,600",
+	} {
+		if got := newSession(process{getenv: func(string) string { return typed }}).linkText(); got != want {
+			t.Errorf("%s became %s, want %s", typed, got, want)
+		}
+	}
+}

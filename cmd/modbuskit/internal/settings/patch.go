@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -73,10 +74,10 @@ func Read[C any](file io.Reader) (Patch[C], error) {
 // FromArguments reads a patch from words such as "tuning.channel=24".
 func FromArguments[C any](args []string) (Patch[C], error) {
 	root := document.Node{Kind: document.Object}
-	for _, arg := range args {
+	for _, arg := range joinUnits(args) {
 		key, text, found := cutAtEquals(value.Unquoted(arg))
 		if !found {
-			return Patch[C]{}, fmt.Errorf("%s is not KEY=VALUE", value.Quote(arg))
+			return Patch[C]{}, fmt.Errorf("%s is not KEY=VALUE: write no space around =, and put a value with spaces in quotes", value.Quote(arg))
 		}
 		n := document.Node{Text: value.Unquoted(text)}
 		if plain := value.Plain(text); strings.HasPrefix(plain, "[") || strings.HasPrefix(plain, "{") {
@@ -89,6 +90,23 @@ func FromArguments[C any](args []string) (Patch[C], error) {
 		root.Items = append(root.Items, n)
 	}
 	return compile[C](root, false)
+}
+
+var (
+	endsInNumber = regexp.MustCompile(`=[-+]?[0-9.,]*[0-9]$`)
+	unitWord     = regexp.MustCompile(`^[\pL%°℃][^=0-9]*$`)
+)
+
+// joinUnits mends "airspeed=9.6 kbit/s", which a shell parts at the space.
+func joinUnits(args []string) (joined []string) {
+	for _, arg := range args {
+		if last := len(joined) - 1; last >= 0 && endsInNumber.MatchString(value.Plain(joined[last])) && unitWord.MatchString(value.Plain(arg)) {
+			joined[last] += " " + arg
+		} else {
+			joined = append(joined, arg)
+		}
+	}
+	return joined
 }
 
 func cutAtEquals(arg string) (key, text string, found bool) {
@@ -180,12 +198,26 @@ func (at place) find(key string) (place, error) {
 		switch {
 		case keys == nil:
 			return at, fmt.Errorf("unknown key %s: this is a single value", value.Quote(part))
+		case i < 0 && at.similar(part) != nil:
+			return at, fmt.Errorf("unknown key %s: did you mean %s?", value.Quote(part), strings.Join(at.similar(part), " or "))
 		case i < 0:
 			return at, fmt.Errorf("unknown key %s: the keys are %s", value.Quote(part), at.offered())
 		}
 		at = place{at.Field(i).Type, strings.TrimPrefix(at.path+"."+keys[i], "."), slices.Concat(at.field, []int{i})}
 	}
 	return at, nil
+}
+
+// similar returns the keys of which name lacks only the start or the unit, as
+// "dhcp" and "over_voltage" do.
+func (at place) similar(name string) (keys []string) {
+	for _, leaf := range leaves(at) {
+		last := leaf.path[strings.LastIndex(leaf.path, ".")+1:]
+		if bare, _ := value.SplitKey(last); fold(name) == fold(last) || fold(name) == fold(bare) {
+			keys = append(keys, leaf.path)
+		}
+	}
+	return keys
 }
 
 // offered lists the keys for people, who have no use for that of the unknown ones.

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/e831"
@@ -82,10 +83,11 @@ func setNumber(v reflect.Value, text, key string) error {
 
 // parseChannel reads a radio's channel, or its frequency.
 func parseChannel(text string) (e90dtu.Channel, error) {
-	if !strings.Contains(strings.ToLower(value.Plain(text)), "hz") {
+	const belowTheBand = 400 // and above every channel
+	frequency, err := value.Number(text, value.Megahertz)
+	if frequency < belowTheBand && !strings.Contains(strings.ToLower(value.Plain(text)), "hz") {
 		return value.Integer[e90dtu.Channel](text, math.MinInt32, math.MaxInt32)
 	}
-	frequency, err := value.Number(text, value.Megahertz)
 	if err != nil {
 		return 0, err
 	}
@@ -104,6 +106,8 @@ func setContent(target *e831.Content, text string) error {
 		text = strings.TrimLeft(text, " ")
 	case hexPairs.MatchString(text):
 		return fmt.Errorf("%q is ambiguous: write %q or %q", text, "text:"+text, "hex:"+strings.TrimPrefix(text, "0x"))
+	case strings.ContainsFunc(text, unicode.IsControl):
+		return fmt.Errorf(`%s has a control character: if that is meant, start with "text:"`, value.Quote(text))
 	default:
 		text = "text:" + text
 	}
@@ -113,8 +117,9 @@ func setContent(target *e831.Content, text string) error {
 // synonyms has the drivers' words for those that people also use. It lacks 0
 // and 1, which could as well be a manual's codes.
 var synonyms = map[string]string{
-	"true": "on", "yes": "on", "enabled": "on",
-	"c": "celsius", "°c": "celsius", "℃": "celsius", "f": "fahrenheit", "°f": "fahrenheit", "℉": "fahrenheit",
+	"true": "on", "yes": "on", "enabled": "on", "enable": "on",
+	"c": "celsius", "°c": "celsius", "ºc": "celsius", "℃": "celsius", "degc": "celsius",
+	"f": "fahrenheit", "°f": "fahrenheit", "ºf": "fahrenheit", "℉": "fahrenheit", "degf": "fahrenheit",
 	"30dbm": "high", "27dbm": "medium", "24dbm": "low", "21dbm": "very-low",
 }
 

@@ -8,10 +8,11 @@ import (
 )
 
 // Address reads an IPv4 address. Leading zeros are decimal, as on the labels and
-// panels that show 192.168.004.020. No text, or "none", is the zero address.
+// panels that show 192.168.004.020. No text, or a word such as "none", is the
+// zero address.
 func Address(text string) (netip.Addr, error) {
 	word := tidy(text)
-	if word == "" || word == "none" {
+	if word == "" || IsOff(word) {
 		return netip.Addr{}, nil
 	}
 	if addr, err := netip.ParseAddr(word); err == nil {

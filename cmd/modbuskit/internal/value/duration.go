@@ -7,13 +7,13 @@ import (
 	"time"
 )
 
-var durationPart = regexp.MustCompile(`^([0-9.,]*[0-9])\s*([a-z]+)\s*`)
+var durationPart = regexp.MustCompile(`^([0-9.,]*[0-9])\s*(\pL+)\s*`)
 
 var timeUnits = map[string]string{
-	"ms": "ms", "msec": "ms", "millisecond": "ms", "milliseconds": "ms",
-	"s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s",
-	"m": "m", "min": "m", "mins": "m", "minute": "m", "minutes": "m",
-	"h": "h", "hr": "h", "hrs": "h", "hour": "h", "hours": "h",
+	"ms": "ms", "msec": "ms", "millisecond": "ms", "milliseconds": "ms", "毫秒": "ms",
+	"s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s", "秒": "s",
+	"m": "m", "min": "m", "mins": "m", "minute": "m", "minutes": "m", "分钟": "m",
+	"h": "h", "hr": "h", "hrs": "h", "hour": "h", "hours": "h", "小时": "h",
 }
 
 // Duration reads text such as "500ms", "1,5 s", "2 min" or "1h30m". Only zero

@@ -31,16 +31,18 @@ var (
 	}}
 	Bytes     = Unit{Symbol: "bytes", powers: map[string]int{"b": 0, "byte": 0, "bytes": 0}}
 	Megahertz = Unit{Symbol: "MHz", powers: map[string]int{"mhz": 0, "khz": -3}}
+
+	// Microsiemens has the micro sign and the Greek letter, which look alike.
+	Microsiemens = Unit{"µS/cm", "_us_cm", map[string]int{"µs/cm": 0, "μs/cm": 0, "us/cm": 0, "ms/cm": 3}}
 )
 
 var units = []Unit{
-	Volts, Amps,
+	Volts, Amps, Microsiemens,
 	{"W", "_w", map[string]int{"w": 0, "watt": 0, "watts": 0, "mw": -3, "kw": 3}},
 	{"Ah", "_ah", map[string]int{"ah": 0, "mah": -3}},
 	{"Wh", "_wh", map[string]int{"wh": 0, "mwh": -3, "kwh": 3}},
-	{"°C", "_c", map[string]int{"°c": 0, "ºc": 0, "℃": 0, "c": 0}},
-	{"%", "_percent", map[string]int{"%": 0}},
-	{Symbol: "µS/cm", suffix: "_us_cm"},
+	{"°C", "_c", map[string]int{"°c": 0, "ºc": 0, "℃": 0, "c": 0, "degc": 0}},
+	{"%", "_percent", map[string]int{"%": 0, "%/°c": 0, "%/℃": 0, "%/k": 0}},
 	{Symbol: "mg/L", suffix: "_mg_l"},
 	{Symbol: "dBm", suffix: "_dbm"},
 }

@@ -39,16 +39,15 @@ func PlainRune(r rune) rune {
 // What a Chinese keyboard gives for the keys of asciiMarks.
 const chineseMarks, asciiMarks = "。、【】", ".,[]"
 
-// Unquoted takes off curly quotes around text, which a shell leaves on.
+// Unquoted takes off quotes around text. A shell leaves curly ones on, and that
+// of Windows some straight ones too.
 func Unquoted(text string) string {
 	runes := []rune(text)
-	if last := len(runes) - 1; last > 0 && isCurlyQuote(runes[0]) && isCurlyQuote(runes[last]) {
+	if last := len(runes) - 1; last > 0 && IsQuote(runes[0]) && IsQuote(runes[last]) {
 		return string(runes[1:last])
 	}
 	return text
 }
-
-func isCurlyQuote(r rune) bool { return r > unicode.MaxASCII && IsQuote(r) }
 
 // IsQuote reports whether r is a quotation mark of any kind.
 func IsQuote(r rune) bool { return PlainRune(r) == '"' || PlainRune(r) == '\'' }
