@@ -160,8 +160,7 @@ func (p *Path) refusal(unit uint8, t *Target) string {
 func (p *Path) patience(req modbus.Request, s PathSettings, took time.Duration) time.Duration {
 	t := s.Target
 	answered, clashes := p.far.tenants[req.Unit], p.site.clashes[placeOf(req.Unit, t)].doubts > 0
-	aimed := t != nil && t.Address != BroadcastAddress && p.site.host.tuning.Address == BroadcastAddress
-	doubtful := clashes || !answered && p.lazy && !aimed
+	doubtful := clashes || !answered && p.lazy
 	latest := s.EarlyWakeUp
 	for _, r := range p.site.others(p.far) {
 		if r.surveyed && r.mayHear(t) {

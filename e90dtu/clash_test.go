@@ -68,6 +68,31 @@ func TestTheTargetIsTheAddressThatTheRemoteRunsOn(t *testing.T) {
 	})
 }
 
+// Remote 3 has stored an address that hears the requests for remote 2, whose probe is dead.
+func TestAPowerCycleBringsNoOtherTankToTheTarget(t *testing.T) {
+	for name, c := range map[string]struct {
+		address, lost int
+		want          error
+		text          string
+	}{
+		"its address":          {102, 0, modbus.ErrInvalid, "has answered through remote 3"},
+		"all addresses":        {0xFFFF, 0, modbus.ErrInvalid, "has answered through remote 3"},
+		"and packets are lost": {102, 2, modbus.ErrNotSent, "remote 3 may run on the LoRa address of remote 2"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			underEach(t, readBacks, func(t *testing.T, reading radioOptions) {
+				f := newFarm(t, layout{all: reading, aimed: true, twins: true})
+				f.wantTanks(t, 2, 3)
+				expect.OK(t, f.host.Path(3).Remote().UpdateConfig(t.Context(), fromJSON(fmt.Sprintf(`{"tuning":{"address":%d}}`, c.address))))
+				f.radios[3].PowerCycle()
+				f.radios[2].PowerOff()
+				f.atPacket(func(n int) bool { return n < c.lost })
+				expect.Error(t, second(f.read(t.Context(), 2)), c.want, c.text)
+			})
+		})
+	}
+}
+
 func TestAUnitBelongsToTheRemoteThatItAnsweredThrough(t *testing.T) {
 	for name, l := range map[string]layout{
 		"transparent":       {},
@@ -132,6 +157,11 @@ func TestTwoRepliesAreAClash(t *testing.T) {
 			expect.Error(t, second(f.read(t.Context(), 2)), modbus.ErrBadReply, "clash")
 		})
 	}
+	inBubble(t, "from remotes that were left at one address", func(t *testing.T) {
+		f := newFarm(t, layout{twins: true, linked: true})
+		expect.OK(t, f.host.UpdateConfig(t.Context(), fromJSON(`{"send_mode":"fixed-point","tuning":{"address":65535}}`)))
+		expect.Error(t, second(f.read(t.Context(), 3)), modbus.ErrBadReply, "clash")
+	})
 	inBubble(t, "from a remote that wakes up later", func(t *testing.T) {
 		f := newFarm(t, layout{all: radioOptions{sim.E90DTULowPower(time.Second, 0, time.Second)}, twins: true, linked: true})
 		expect.OK(t, f.host.Path(3).Remote().UpdateConfig(t.Context(), fromJSON(`{"sensor":{"early_wake_up":"10s"}}`)))

@@ -39,8 +39,7 @@ func (p *Path) prepare(ctx context.Context, req modbus.Request) error {
 	if err := p.knowRemote(ctx, toRemote); err != nil || toRemote {
 		return unprepared(err)
 	}
-	p.knowOthers(ctx)
-	return nil
+	return unprepared(p.knowOthers(ctx))
 }
 
 // unprepared returns the error of a request that err has kept from being sent.
@@ -159,8 +158,8 @@ func (p *Path) knowRemote(ctx context.Context, toRemote bool) error {
 }
 
 // knowOthers reads what p's requests depend on of the other remotes. A dead one
-// must not stop this one, so after a failure what is known has to do.
-func (p *Path) knowOthers(ctx context.Context) {
+// stops them only if a power cycle may have moved it to p's target.
+func (p *Path) knowOthers(ctx context.Context) error {
 	for _, r := range locked(p.site, func() []*remote { return p.site.others(p.far) }) {
 		via := locked(p.site, func() *Path { return r.via })
 		if via == nil {
@@ -171,9 +170,14 @@ func (p *Path) knowOthers(ctx context.Context) {
 			defer p.site.do(func() { r.pollSought = true })
 			return via.readPolling(ctx, via.scout(), locked(p.site, func() regmap.Image { return maps.Clone(r.read) }))
 		})
-		mayHaveLeft := func() bool { return p.seeksAddress() && len(r.addresses) > 1 && r.addresses[0] == p.target().Address }
-		_ = p.inTurn(ctx, &r.turn, mayHaveLeft, func() error { return via.locate(ctx, regmap.Image{}) })
+		mayShareTarget := func() bool {
+			return p.seeksAddress() && len(r.addresses) > 1 && slices.Contains(r.addresses, p.target().Address)
+		}
+		if err := p.inTurn(ctx, &r.turn, mayShareTarget, func() error { return via.locate(ctx, regmap.Image{}) }); err != nil {
+			return fmt.Errorf("remote %d may run on the LoRa address of remote %d: %w", via.unit, p.unit, err)
+		}
 	}
+	return nil
 }
 
 // readAfresh reads both radios, whatever is known of them.

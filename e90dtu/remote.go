@@ -267,11 +267,12 @@ func (r *remote) settleAt(address uint16) {
 func (r *remote) settled() bool { return r.located && len(r.addresses) == 1 }
 
 // hears reports whether the remote, at its likeliest address, gets what is sent to t.
+// No reply shows that it has not moved to [BroadcastAddress], if it has stored that.
 func (r *remote) hears(t *Target) bool {
-	return t == nil || len(r.addresses) == 0 || hearEachOther(r.addresses[0], t.Address)
+	return t == nil || len(r.addresses) == 0 || hearEachOther(r.addresses[0], t.Address) || slices.Contains(r.addresses, BroadcastAddress)
 }
 
 // mayHear is hears for any address that it may run on.
 func (r *remote) mayHear(t *Target) bool {
-	return r.hears(t) || slices.ContainsFunc(r.addresses, func(a uint16) bool { return hearEachOther(a, t.Address) })
+	return r.hears(t) || slices.Contains(r.addresses, t.Address)
 }
