@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/report"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/e831"
@@ -36,7 +37,7 @@ func e831Command(s *session) *cobra.Command {
 			return relayInfo{info, a}, err
 		}),
 		eventsCommand(f, "events", "Print each change of an input; input_reports must be on", (*e831.Device).WatchInputs),
-		relayConfig.command(f), f.serialCommand(), relayCommand(f), clearCountersCommand(f),
+		relayConfig.command(f), f.serialCommand(), relayCommand(f), clearCountersCommand(f), f.reportCommand(report.E831),
 		f.order("restart-network", "Put the stored network settings into force", (*e831.Device).RestartNetwork,
 			"The network is restarting.", "The module will drop its connections, and come back with the network settings that it has stored."))
 }

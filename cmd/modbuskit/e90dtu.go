@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/report"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/e90dtu"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -38,7 +39,7 @@ func e90dtuCommand(s *session) *cobra.Command {
 		}),
 		eventsCommand(f, "events", "Print the alarms of every remote that the host hears", (*e90dtu.Device).Alarms),
 		eventsCommand(f, "poll-replies", "Print the replies to a remote's automatic polling", (*e90dtu.Device).WatchPollReplies),
-		radioConfig(f).command(f), f.serialCommand(), pathCommand(f), retuneCommand(f),
+		radioConfig(f).command(f), f.serialCommand(), pathCommand(f), retuneCommand(f), f.reportCommand(report.E90DTU),
 		f.outputCommand("Switch the transistor on DO", (*e90dtu.Device).SetOutput),
 		f.order("clear-alarm", "Stop a remote from repeating its alarm", (*e90dtu.Device).ClearAlarm, "The alarm is cleared."),
 		f.order("reboot", "Restart the radio, which applies what it has stored", (*e90dtu.Device).Reboot, "The radio is restarting.",

@@ -46,7 +46,7 @@ func ectds10Command(s *session) *cobra.Command {
 	return f.command("The ECTDS10 conductivity probe", read,
 		infoCommand(f, func(_ context.Context, _ probe, a address) (address, error) { return a, nil }),
 		eventsCommand(f, "events", "Print the raw registers of the active output", probe.WatchActiveOutput),
-		probeConfig.command(f), serial.command(f), probeCalibration.command(f), calibrateCommand(f))
+		probeConfig.command(f), serial.command(f), probeCalibration.command(f), calibrateCommand(f), f.reportCommand(s.probeReport))
 }
 
 var probeConfig = section[probe, ectds10.Config]{

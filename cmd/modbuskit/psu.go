@@ -61,7 +61,7 @@ func psuCommand(s *session) *cobra.Command {
 		}),
 		setPointsCommand(f), supplyOutputCommand(f),
 		f.order("clear-trip", "Clear a trip, and leave the output off", supply.ClearTrip, "The trip is cleared."),
-		supplyConfig.command(f), supplyLimits.command(f), groupCommand(f), f.serialCommand())
+		supplyConfig.command(f), supplyLimits.command(f), groupCommand(f), f.serialCommand(), f.reportCommand(s.supplyReport(&model)))
 	model.define(cmd, "model", fmt.Sprintf("the supply's `MODEL`, one of %v, for one that reports no known code or an SK150 (default what it reports)", psu.Models()), named[psu.Model])
 	voltageCeiling.define(cmd, "voltage-ceiling", "refuse to set, switch on or recall more than these `VOLTS`", volts)
 	currentCeiling.define(cmd, "current-ceiling", "refuse to set, switch on or recall more than these `AMPS`", amps)

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/report"
+	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/psu"
+)
+
+// reportTime covers the dial and the search for the radios too.
+const reportTime = 55 * time.Second
+
+// A reportFile says how the device was reached, but not where it is.
+type reportFile struct {
+	Version string `json:"version"`
+	Scheme  string `json:"scheme"`
+	ByRadio bool   `json:"by_radio"`
+	report.Report
+}
+
+// reportCommand returns "report". device is called once the flags are known.
+func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
+	return action("report", "Check the driver's assumptions against the device, by reading only", func(ctx context.Context, _ []string) error {
+		if _, err := f.target(); err != nil {
+			return err
+		}
+		if f.trace {
+			f.con.Notes("The trace has the frames as they are, with any address or serial number: do not publish it.")
+		}
+		d := device()
+		d.Timeout = cmp.Or(f.timeout.value, d.Timeout)
+		file := reportFile{Scheme: f.linkURL().scheme, ByRadio: f.via.given}
+		if info, ok := debug.ReadBuildInfo(); ok {
+			file.Version = info.Main.Version
+		}
+
+		reading, cancel := context.WithTimeout(ctx, reportTime)
+		defer cancel()
+		progress := f.con.Begin("reading, for a minute at most")
+		err := f.withAny(reading, func(c conn[D]) (err error) {
+			file.Report, err = report.Run(reading, c.transport, c.unit, d)
+			return err
+		})
+		progress.End()
+		switch {
+		case err == nil:
+			return console.Result(f.con, file, file.Lines()...)
+		case errors.Is(err, context.Canceled):
+			return report.Redact(err)
+		}
+		return hinted{report.Redact(err), `"modbuskit ` + f.name + ` info" gives the whole error, with addresses and all that came.`}
+	})
+}
+
+// probeReport allows for the longest response delay, as the probe's other commands do.
+func (s *session) probeReport() report.Device {
+	d := report.ECTDS10()
+	if _, given := s.givenTimeout(); !given {
+		d.Timeout = ectds10.MaxResponseDelay + time.Second
+	}
+	return d
+}
+
+func (s *session) supplyReport(model *option[psu.Model]) func() report.Device {
+	return func() report.Device {
+		supply := report.Supply{Model: model.value}
+		if url := s.linkURL(); url.isSerial() && !s.via.given {
+			supply.Baud, _ = strconv.Atoi(cmp.Or(url.keys.Get("baud"), "9600")) // or else unknown
+		}
+		return report.PSU(supply)
+	}
+}
