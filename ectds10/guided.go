@@ -70,11 +70,12 @@ type CalibrationOptions struct {
 
 	// SteadyFor is how long the conductivity must stay within 1 % and the
 	// temperature within 0.2 °C, at the least: a reading that is still creeping
-	// is waited for, and a noisy or coarse one can take four times as long. The
+	// is waited for, and a noisy or coarse one takes about five times as long. The
 	// result is watched for SteadyFor too. Zero means ten seconds.
 	SteadyFor time.Duration
 
-	// MaxWait is how long to wait for a steady reading. Zero means five minutes.
+	// MaxWait is how long to wait for a steady reading. One that shows no trend by
+	// then passes, so a short wait can miss a slow drift. Zero means five minutes.
 	MaxWait time.Duration
 
 	// AnyConductivity accepts a reading far from the standard, such as that of
@@ -211,7 +212,7 @@ func (d *Device) awaitSteady(ctx context.Context, s Standard, c Config, opts Cal
 
 		p := CalibrationProgress{Reading: r, Elapsed: elapsed, Steady: elapsed - watch.run.since, Needed: opts.SteadyFor}
 		if !settled && p.Steady >= p.Needed {
-			p.Needed = max(levelFactor*opts.SteadyFor, p.Steady+opts.Interval)
+			p.Needed = (p.Steady/opts.SteadyFor + 1) * opts.SteadyFor
 		}
 		if opts.Progress != nil {
 			opts.Progress(p)

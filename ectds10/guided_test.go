@@ -64,9 +64,11 @@ func TestGuidedCalibrationJudgesTheTrend(t *testing.T) {
 	for _, s := range []ectds10.Standard{ectds10.Standard1413, ectds10.Standard12880} {
 		for _, kind := range []string{"fine", "coarse", "noisy"} {
 			for _, gap := range []float64{-0.9, -0.28, -0.04, 0, 0.07, 0.28} {
-				for _, constant := range []time.Duration{2 * time.Second, 20 * time.Second, time.Minute, 150 * time.Second} {
+				for _, constant := range []time.Duration{2 * time.Second, 20 * time.Second, time.Minute, 5 * time.Minute} {
 					for _, maxWait := range []time.Duration{30 * time.Second, 5 * time.Minute} {
-						seed++
+						if seed++; constant > 2*maxWait {
+							continue // so slow a drift can hide for so short a wait
+						}
 						t.Run(fmt.Sprint(s, kind, gap, constant, maxWait), func(t *testing.T) {
 							synctest.Test(t, func(t *testing.T) {
 								world := sim.NewECTDS10(1)
@@ -79,15 +81,27 @@ func TestGuidedCalibrationJudgesTheTrend(t *testing.T) {
 
 								err := calibrateTruly(t, world, via, s, ectds10.CalibrationOptions{MaxWait: maxWait})
 								left := math.Abs(gap) * math.Exp(-float64(maxWait-10*time.Second)/float64(constant))
-								// Noise and steps take longer to see through than 30 s leave.
-								settles := gap == 0 || left < 0.005 && (maxWait > time.Minute || kind == "fine" && constant == 2*time.Second)
-								if err != nil && (settles || !errors.Is(err, ectds10.ErrUnsteady)) {
+								if err != nil && (left < 0.005 || !errors.Is(err, ectds10.ErrUnsteady)) {
 									t.Errorf("got %v, with %.2f %% left to settle", err, 100*left)
 								}
 							})
 						})
 					}
 				}
+			}
+		}
+	}
+}
+
+func TestASteadyButNoisyProbeIsCalibrated(t *testing.T) {
+	for _, noise := range []float64{0.004, 0.007} {
+		for _, maxWait := range []time.Duration{30 * time.Second, 5 * time.Minute} {
+			for seed := range uint64(4) {
+				guidedTest(t, fmt.Sprint(noise, maxWait, seed), func(t *testing.T, b bench) {
+					b.world.SetSensitivity(0.9)
+					via := noisy(b.bus, noise, *firstSeed+seed)
+					ok(t, calibrateTruly(t, b.world, via, ectds10.Standard1413, ectds10.CalibrationOptions{MaxWait: maxWait}))
+				})
 			}
 		}
 	}
@@ -132,7 +146,7 @@ func TestGuidedCalibrationChecksTheResult(t *testing.T) {
 			return device.RoundTrip(ctx, req)
 		}, modbustest.IsWrite)
 	}
-	for _, sensitivity := range []float64{0.85, 0.98, 1} {
+	for _, sensitivity := range []float64{0.85, 0.98, 0.992, 1} {
 		for _, delay := range []time.Duration{2 * time.Second, 25 * time.Second} {
 			guidedTest(t, fmt.Sprint("stored after ", delay, " at ", sensitivity), func(t *testing.T, b bench) {
 				b.world.SetSensitivity(sensitivity)
@@ -141,11 +155,16 @@ func TestGuidedCalibrationChecksTheResult(t *testing.T) {
 			})
 		}
 	}
+	guidedTest(t, "stored after 100 s", func(t *testing.T, b bench) {
+		b.world.SetSensitivity(0.85)
+		b.world.SetCalibrationDelay(100 * time.Second)
+		ok(t, calibrate(t, b))
+	})
 	guidedTest(t, "ignored", func(t *testing.T, b bench) {
 		b.world.SetSensitivity(0.96)
 		b.world.SetIgnoresCalibration(true)
 		expect.Error(t, calibrate(t, b), ectds10.ErrNotCalibrated, "reads 1356 µS/cm in the 1413 µS/cm standard, and its points have not changed")
-		b.world.SetSensitivity(0.98)
+		b.world.SetSensitivity(0.985)
 		ok(t, calibrate(t, b))
 	})
 	guidedTest(t, "stored wrongly", func(t *testing.T, b bench) {

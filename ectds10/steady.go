@@ -2,6 +2,7 @@ package ectds10
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/modbuskit/modbuskit/units"
@@ -18,13 +19,16 @@ const (
 	// minSteadyReadings keeps two readings on a slow link from agreeing by chance.
 	minSteadyReadings = 3
 
-	// levelFactor times SteadyFor is how long a noisy or coarse reading must show
-	// no trend, since that can hide one for a while.
-	levelFactor = 4
+	// nearShare is how far from the latest reading an earlier one still counts as
+	// part of its settling, and not as another liquid or a first swing.
+	nearShare = 0.1
 
-	// A quick first swing can hide a slow tail, so no shorter time constant is
-	// believed than the first while there is time, and the second at the last look.
-	tailSettling, hurriedSettling = 90 * time.Second, 30 * time.Second
+	// mostNoise is how far apart the readings of a level but noisy probe may be.
+	mostNoise = 0.022
+
+	// hiddenFactor times SteadyFor is the time constant that is allowed for in a
+	// trend too slight to show. A longer one would keep every steady probe waiting.
+	hiddenFactor = 15
 )
 
 // A settling follows a reading until it has all but stopped.
@@ -32,44 +36,62 @@ type settling struct {
 	standard  units.MicrosiemensPerCm
 	steadyFor time.Duration
 	run       steadyRun
-	trend     trend
+	samples   []sample
 }
 
 // add takes the reading at a time since the call began.
 func (s *settling) add(r Reading, at time.Duration) {
 	s.run.add(r, at, s.standard)
-	s.trend = append(s.trend, sample{at, float64(r.Conductivity)})
+	s.samples = append(s.samples, sample{at, r})
+	for i, earlier := range slices.Backward(s.samples) {
+		if math.Abs(float64(earlier.Conductivity-r.Conductivity)) > nearShare*float64(max(s.standard, r.Conductivity)) {
+			s.samples = s.samples[i+1:]
+			return
+		}
+	}
 }
 
-// drift returns the share by which the conductivity is still likely to change,
-// or infinity if it is not even steady. At the last look a level reading counts
-// if it has lasted most of the wait.
+// drift returns the share by which the conductivity may still change, or infinity
+// if it is not even steady. While there is time, doubt counts against the probe.
+// At the last look only a trend that shows does.
 func (s *settling) drift(lastLook bool) float64 {
-	latest := s.trend[len(s.trend)-1]
-	steady := latest.at - s.run.since
-	if steady < s.steadyFor || s.run.readings < minSteadyReadings {
+	all := trend(s.samples)
+	if len(all) < minSteadyReadings || !s.isSteady(all, lastLook) {
 		return math.Inf(1)
 	}
-	// The longer it has taken, the slower the trend that must be seen.
-	recent := func(least time.Duration) trend {
-		n := len(s.trend.since(latest.at - max(least, latest.at/4)))
-		return s.trend[len(s.trend)-max(n, minSteadyReadings):]
+	part := func(share float64) trend { return all.last(max(s.steadyFor, time.Duration(share*float64(all.span())))) }
+	if all.latest().Conductivity == 0 || part(0.25).flickers() || lastLook && all.isLevel() {
+		return leastDrift
 	}
-	levelFor, quickest := levelFactor*s.steadyFor, tailSettling
-	if lastLook {
-		most := latest.at / 3 * 2
-		if s.run.readings == len(s.trend) { // there was no first swing to leave out
-			most = steady
-		}
-		levelFor, quickest = min(levelFor, most), hurriedSettling
+	// A slope could last for very long, unless the curve shows that it is ending.
+	// Even then a quick settling could hide a slow tail.
+	hidden := hiddenFactor * s.steadyFor.Seconds()
+	left, tail := math.Inf(1), math.Inf(1)
+	for _, recent := range []trend{part(0.25), part(0.6), all} {
+		slope, standardError := recent.slope()
+		doubt := max(3*standardError, recent.step()/recent.span().Seconds())
+		left, tail = min(left, slope*slowestSettling+doubt*hidden), min(tail, max(slope, doubt)*hidden)
 	}
-	if latest.value == 0 || steady >= levelFor && recent(levelFor).isLevel() {
-		return 0
+	whole := float64(min(all.latest().Conductivity, s.standard))
+	switch {
+	case lastLook:
+		left = min(left, all.leftToSettle(2))
+	case tail <= mostDrift*whole:
+		left = min(left, max(tail, all.leftToSettle(3.5)))
 	}
-	constant := max(s.trend.timeConstant(steadyShare*float64(s.standard)), quickest).Seconds()
-	window := recent(s.steadyFor)
-	rateNow := window.rate() * math.Exp(-window.span().Seconds()/2/constant) // the window's is that of its middle
-	return rateNow * constant / min(latest.value, float64(s.standard))
+	return left / whole
+}
+
+func (s *settling) isSteady(all trend, lastLook bool) bool {
+	if !lastLook {
+		return all.latest().at-s.run.since >= s.steadyFor && s.run.readings >= minSteadyReadings
+	}
+	recent := all.last(s.steadyFor)
+	conductivity, temperature := only(recent[0].Conductivity), only(recent[0].Temperature)
+	for _, r := range recent {
+		conductivity, temperature = conductivity.with(r.Conductivity), temperature.with(r.Temperature)
+	}
+	return recent.span() >= s.steadyFor && conductivity.width() <= mostNoise*s.standard && temperature.width() <= steadyDegrees
 }
 
 // A steadyRun is the latest readings that all agree. The zero value is empty.

@@ -3,106 +3,130 @@ package ectds10
 import (
 	"math"
 	"slices"
-	"sort"
 	"time"
 )
 
-// slowestSettling is the time constant that a trend is taken to have until the
-// readings show it to be shorter.
-const slowestSettling = 400 * time.Second
+const (
+	// The time constants, in seconds, that an electrode is taken to settle with.
+	quickestSettling, slowestSettling = 1.0, 600.0
 
-// A sample is a conductivity, and its time since the first.
+	// mostPoints bounds the work of a fit. More readings are averaged, which also
+	// keeps those that share their error from counting as fresh evidence.
+	mostPoints = 40
+)
+
+// A sample is a reading, and its time since the first.
 type sample struct {
-	at    time.Duration
-	value float64
+	at time.Duration
+	Reading
 }
 
-// A trend is samples in order of time.
+// A trend is three or more samples, in order of time.
 type trend []sample
 
-// since returns the samples from the last one at or before start.
-func (t trend) since(start time.Duration) trend {
-	return t[max(0, sort.Search(len(t), func(i int) bool { return t[i].at > start })-1):]
+func (t trend) latest() sample { return t[len(t)-1] }
+
+func (t trend) span() time.Duration { return t.latest().at - t[0].at }
+
+// last returns the fewest of the latest samples that make a trend of d, or all.
+func (t trend) last(d time.Duration) trend {
+	first := len(t) - minSteadyReadings
+	for first > 0 && t[first:].span() < d {
+		first--
+	}
+	return t[first:]
 }
 
-func (t trend) span() time.Duration { return t[len(t)-1].at - t[0].at }
+// A point is a conductivity, some seconds before the latest.
+type point struct{ age, value float64 }
 
-// slope returns the change in a second by least squares, and its standard error.
-// t needs three samples.
-func (t trend) slope() (slope, standardError float64) {
-	n := float64(len(t))
+func (t trend) points() []point {
+	points := make([]point, min(len(t), mostPoints))
+	for i := range points {
+		group := t[i*len(t)/len(points) : (i+1)*len(t)/len(points)]
+		for _, s := range group {
+			points[i].age += (t.latest().at - s.at).Seconds() / float64(len(group))
+			points[i].value += float64(s.Conductivity-t[0].Conductivity) / float64(len(group))
+		}
+	}
+	return points
+}
+
+// A fit is the multiple of a shape that, with a constant, comes closest to some points.
+type fit struct {
+	size   float64 // without its sign
+	misfit float64 // the sum of the squares of what is left
+	weight float64 // size is off by the points' noise over the root of this
+}
+
+func fitShape(points []point, shape func(age float64) float64) fit {
 	var sumX, sumY, xx, xy, yy float64
-	for _, s := range t {
-		x, y := (s.at - t[0].at).Seconds(), s.value-t[0].value
+	for _, p := range points {
+		x, y := shape(p.age), p.value
 		sumX, sumY, xx, xy, yy = sumX+x, sumY+y, xx+x*x, xy+x*y, yy+y*y
 	}
+	n := float64(len(points))
 	xx, xy, yy = xx-sumX*sumX/n, xy-sumX*sumY/n, yy-sumY*sumY/n
-	slope = xy / xx
-	return slope, math.Sqrt(max(0, yy-slope*xy) / (n - 2) / xx)
+	return fit{size: math.Abs(xy / xx), misfit: max(0, yy-xy*xy/xx), weight: xx}
+}
+
+// slope returns how much t rises or falls in a second.
+func (t trend) slope() (slope, standardError float64) {
+	points := t.points()
+	line := fitShape(points, func(age float64) float64 { return age })
+	return line.size, math.Sqrt(line.misfit / float64(len(points)-2) / line.weight)
 }
 
 // isLevel reports whether chance explains what slope t has.
 func (t trend) isLevel() bool {
 	slope, standardError := t.slope()
-	return math.Abs(slope) <= 3.5*standardError
+	return slope <= 3*standardError
 }
 
-// rate returns how fast the value may be changing, in a second: its slope, and
-// what noise or the probe's steps could hide.
-func (t trend) rate() float64 {
-	slope, standardError := t.slope()
-	if t.flickers() {
-		return math.Abs(slope)
+// leftToSettle returns the most change that is still to come on any settling curve
+// which fits t to within so many standard errors.
+func (t trend) leftToSettle(standardErrors float64) float64 {
+	points := t.points()
+	if len(points) < 2*minSteadyReadings {
+		return math.Inf(1)
 	}
-	return math.Abs(slope) + max(3*standardError, t.step()/t.span().Seconds())
+	var curves []fit
+	best := math.Inf(1)
+	for constant := slowestSettling; constant >= max(quickestSettling, t.span().Seconds()/100); constant /= 1.2 {
+		curve := fitShape(points, func(age float64) float64 { return math.Exp(age / constant) })
+		curves, best = append(curves, curve), min(best, curve.misfit)
+	}
+	variance := max(best/float64(len(points)-3), math.Pow(t.step()/2, 2)) // a staircase fits many curves
+	left := 0.0
+	for _, curve := range curves {
+		if room := best + standardErrors*standardErrors*variance - curve.misfit; room >= 0 {
+			left = max(left, curve.size+math.Sqrt(room/curve.weight))
+		}
+	}
+	return left
 }
 
 // flickers reports whether t goes back and forth between two values, which pins
 // the true one between them.
 func (t trend) flickers() bool {
-	seen, changes := map[float64]bool{t[0].value: true}, 0
-	for i, s := range t[1:] {
-		if seen[s.value] = true; s.value != t[i].value {
-			changes++
+	for i, s := range t[2:] {
+		if s.Conductivity != t[i].Conductivity {
+			return false
 		}
 	}
-	return len(seen) == 2 && 3*changes > 2*len(t)
+	return t[0].Conductivity != t[1].Conductivity
 }
 
-// step returns the manual's resolution, or zero if t shows a finer one.
+// step returns the manual's resolution, or 1 if t shows a finer one.
 func (t trend) step() float64 {
 	inStepsOf := func(step float64) bool {
-		return !slices.ContainsFunc(t, func(s sample) bool { return math.Mod(s.value, step) != 0 })
+		return !slices.ContainsFunc(t, func(s sample) bool { return math.Mod(float64(s.Conductivity), step) != 0 })
 	}
 	switch {
-	case t[0].value > 10000 && inStepsOf(50):
+	case t[0].Conductivity > 10000 && inStepsOf(50):
 		return 50
 	case inStepsOf(10):
 		return 10
 	}
-	return 0
-}
-
-// timeConstant returns that of the settling, with a margin. It is
-// measured if the last three quarters of t slow down one after another, from a
-// change of at least clearChange.
-func (t trend) timeConstant(clearChange float64) time.Duration {
-	const margin = 1.5
-	quarter := t.span() / 4
-	var rates [3]float64
-	for i := range rates {
-		part := t.since(t[0].at + time.Duration(i+1)*quarter)
-		part = part[:len(part)-len(part.since(t[0].at+time.Duration(i+2)*quarter))+1]
-		if len(part) < minSteadyReadings {
-			return slowestSettling
-		}
-		slope, _ := part.slope()
-		rates[i] = math.Abs(slope)
-	}
-	slowing := min(rates[0]/rates[1], rates[1]/rates[2])
-	if measured := slowing > 1 && rates[0]*quarter.Seconds() >= clearChange; !measured { // never with a NaN
-		return slowestSettling
-	}
-	seconds := min(margin*quarter.Seconds()/math.Log(slowing), slowestSettling.Seconds())
-	return time.Duration(seconds * float64(time.Second))
+	return 1
 }

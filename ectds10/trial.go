@@ -13,10 +13,12 @@ import (
 )
 
 // The manual does not say how long the probe takes to store a point. It is given
-// storeFactor times SteadyFor, and at least leastStoreWait.
+// storeFactor times SteadyFor, and at least leastStoreWait. If it has not stored
+// one by then and reads wrong, it is given slowStoreFactor times SteadyFor.
 const (
-	storeFactor    = 3
-	leastStoreWait = 10 * time.Second
+	storeFactor     = 3
+	slowStoreFactor = 12
+	leastStoreWait  = 10 * time.Second
 )
 
 // A trial is the part of a guided calibration that changes the probe: it keeps
@@ -70,8 +72,8 @@ func (t trial) run(ctx context.Context, s Standard, steady Reading) (Calibration
 func (t trial) awaitProof(ctx context.Context, before CalibrationResult) (Calibration, error) {
 	// A probe that was right has no new point to store. For any other, the old
 	// one may only mean that it stores late.
-	wasRight := before.Standard.missedBy(before.Reading) <= steadyShare
-	giveUp := time.Now().Add(max(storeFactor*t.opts.SteadyFor, leastStoreWait))
+	wasRight := before.Standard.missedBy(before.Reading) <= leastDrift
+	start := time.Now()
 	var last Calibration
 	var rightSince time.Time
 	for {
@@ -80,7 +82,11 @@ func (t trial) awaitProof(ctx context.Context, before CalibrationResult) (Calibr
 			return held, err
 		}
 		now, fault := time.Now(), t.fault(before, held, r)
-		late := !now.Before(giveUp)
+		patience := storeFactor * t.opts.SteadyFor
+		if fault != nil && (held == before.Old || held.awaitsPoint(before.Standard)) {
+			patience = slowStoreFactor * t.opts.SteadyFor
+		}
+		late := now.Sub(start) >= max(patience, leastStoreWait)
 		switch {
 		case fault != nil && late:
 			return held, fault
@@ -107,12 +113,8 @@ func (t trial) look(ctx context.Context) (held Calibration, r Reading, err error
 
 // fault returns what is wrong with the probe after the command, if anything.
 func (t trial) fault(before CalibrationResult, held Calibration, r Reading) error {
-	s, point := before.Standard, held.Point1413
-	if s == Standard12880 {
-		point = held.Point12880
-	}
-	switch {
-	case point == calibrateNow:
+	switch s := before.Standard; {
+	case held.awaitsPoint(s):
 		return fmt.Errorf("%w: %w", ErrNotCalibrated, errs.BadReplyf("the probe still holds the command in place of a point"))
 	case s.missedBy(r) > t.tolerance:
 		return fmt.Errorf("%w: the probe reads %v in the %v standard", ErrNotCalibrated, r.Conductivity, s.Conductivity())
@@ -120,6 +122,11 @@ func (t trial) fault(before CalibrationResult, held Calibration, r Reading) erro
 		return fmt.Errorf("%w: the points became %d and %d, as in the wrong liquid", ErrNotCalibrated, held.Point1413, held.Point12880)
 	}
 	return nil
+}
+
+// awaitsPoint reports whether the register for s still holds the command.
+func (c Calibration) awaitsPoint(s Standard) bool {
+	return s == Standard1413 && c.Point1413 == calibrateNow || s == Standard12880 && c.Point12880 == calibrateNow
 }
 
 // missedBy returns the share by which r is off s.
