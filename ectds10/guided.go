@@ -70,7 +70,7 @@ type CalibrationOptions struct {
 
 	// SteadyFor is how long the conductivity must stay within 1 % and the
 	// temperature within 0.2 °C, at the least: a reading that is still creeping
-	// is waited for, and a noisy or coarse one takes about five times as long. The
+	// is waited for, and a noisy or coarse one takes about seven times as long. The
 	// result is watched for SteadyFor too. Zero means ten seconds.
 	SteadyFor time.Duration
 
@@ -207,8 +207,8 @@ func (d *Device) awaitSteady(ctx context.Context, s Standard, c Config, opts Cal
 		}
 		elapsed := time.Since(start)
 		watch.add(r, elapsed)
-		drift := watch.drift(elapsed >= opts.MaxWait)
-		settled := drift <= min(max(errorBudget-c.uncompensated(r.Temperature), leastDrift), mostDrift)
+		allowed := min(max(errorBudget-c.uncompensated(r.Temperature), leastDrift), mostDrift)
+		drift, settled := watch.isSettled(allowed, elapsed >= opts.MaxWait)
 
 		p := CalibrationProgress{Reading: r, Elapsed: elapsed, Steady: elapsed - watch.run.since, Needed: opts.SteadyFor}
 		if !settled && p.Steady >= p.Needed {

@@ -93,6 +93,25 @@ func TestGuidedCalibrationJudgesTheTrend(t *testing.T) {
 	}
 }
 
+// A quick swing and a slow one the other way add up to a reading that stands still
+// for a moment, far from where it ends.
+func TestAnOvershootIsNotTakenForSteady(t *testing.T) {
+	for _, slow := range []float64{-0.05, 0.04, 0.06} {
+		for _, quick := range []float64{-2 * slow, -4 * slow} {
+			guidedTest(t, fmt.Sprint(slow, quick), func(t *testing.T, b bench) {
+				start := time.Now()
+				swinging := modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+					s := time.Since(start).Seconds()
+					b.world.SetConductivity(units.MicrosiemensPerCm(1413 * (1 + quick*math.Exp(-s/10) + slow*math.Exp(-s/150))))
+					defer b.world.SetConductivity(1413)
+					return b.bus.RoundTrip(ctx, req)
+				})
+				ok(t, calibrateTruly(t, b.world, swinging, ectds10.Standard1413, ectds10.CalibrationOptions{}))
+			})
+		}
+	}
+}
+
 func TestASteadyButNoisyProbeIsCalibrated(t *testing.T) {
 	for _, noise := range []float64{0.004, 0.007} {
 		for _, maxWait := range []time.Duration{30 * time.Second, 5 * time.Minute} {

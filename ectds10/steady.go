@@ -28,7 +28,7 @@ const (
 
 	// hiddenFactor times SteadyFor is the time constant that is allowed for in a
 	// trend too slight to show. A longer one would keep every steady probe waiting.
-	hiddenFactor = 15
+	hiddenFactor = 25
 )
 
 // A settling follows a reading until it has all but stopped.
@@ -36,7 +36,8 @@ type settling struct {
 	standard  units.MicrosiemensPerCm
 	steadyFor time.Duration
 	run       steadyRun
-	samples   []sample
+	samples   trend
+	unsettled time.Duration // when too much drift was last left
 }
 
 // add takes the reading at a time since the call began.
@@ -51,42 +52,69 @@ func (s *settling) add(r Reading, at time.Duration) {
 	}
 }
 
+// isSettled reports whether the reading has at most the share allowed left to
+// drift, and returns what it has. One that has been moving must stay so for as
+// long again, since an overshoot also stands still when it turns.
+func (s *settling) isSettled(allowed float64, lastLook bool) (drift float64, settled bool) {
+	all := s.samples
+	if drift = s.drift(lastLook); drift > allowed {
+		s.unsettled = all.latest().at
+		return drift, false
+	}
+	moved := s.run.since - all[0].at
+	return drift, lastLook || all.isLevel() || all.latest().at-s.unsettled >= moved
+}
+
 // drift returns the share by which the conductivity may still change, or infinity
 // if it is not even steady. While there is time, doubt counts against the probe.
-// At the last look only a trend that shows does.
+// At the last look it counts for less.
 func (s *settling) drift(lastLook bool) float64 {
-	all := trend(s.samples)
-	if len(all) < minSteadyReadings || !s.isSteady(all, lastLook) {
+	all := s.samples
+	if len(all) < minSteadyReadings || !s.isSteady(lastLook) {
 		return math.Inf(1)
 	}
-	part := func(share float64) trend { return all.last(max(s.steadyFor, time.Duration(share*float64(all.span())))) }
-	if all.latest().Conductivity == 0 || part(0.25).flickers() || lastLook && all.isLevel() {
+	if all.latest().Conductivity == 0 || s.recent(0.25).flickers() || lastLook && all.isLevel() {
 		return leastDrift
 	}
 	// A slope could last for very long, unless the curve shows that it is ending.
 	// Even then a quick settling could hide a slow tail.
-	hidden := hiddenFactor * s.steadyFor.Seconds()
-	left, tail := math.Inf(1), math.Inf(1)
-	for _, recent := range []trend{part(0.25), part(0.6), all} {
-		slope, standardError := recent.slope()
-		doubt := max(3*standardError, recent.step()/recent.span().Seconds())
-		left, tail = min(left, slope*slowestSettling+doubt*hidden), min(tail, max(slope, doubt)*hidden)
+	whole, hidden := float64(min(all.latest().Conductivity, s.standard)), hiddenFactor*s.steadyFor.Seconds()
+	if lastLook {
+		left, _ := s.leftBySlope(hidden / 2)
+		slope, standardError := s.recent(0.25).slope()
+		tail := (slope - 2*standardError) * hidden / 4
+		return min(left, max(tail, all.leftToSettle(2))) / whole
 	}
-	whole := float64(min(all.latest().Conductivity, s.standard))
-	switch {
-	case lastLook:
-		left = min(left, all.leftToSettle(2))
-	case tail <= mostDrift*whole:
+	left, tail := s.leftBySlope(hidden)
+	if tail <= mostDrift*whole { // which saves fitting the curves
 		left = min(left, max(tail, all.leftToSettle(3.5)))
 	}
 	return left / whole
 }
 
-func (s *settling) isSteady(all trend, lastLook bool) bool {
-	if !lastLook {
-		return all.latest().at-s.run.since >= s.steadyFor && s.run.readings >= minSteadyReadings
+// leftBySlope returns the change to come if the slope ends at the slowest, and if
+// it ends within hidden seconds. The latter is taken for what noise or steps could hide.
+func (s *settling) leftBySlope(hidden float64) (slowly, soon float64) {
+	slowly, soon = math.Inf(1), math.Inf(1)
+	for _, share := range []float64{0.25, 0.6, 1} {
+		recent := s.recent(share)
+		slope, standardError := recent.slope()
+		doubt := max(3*standardError, recent.step()/recent.span().Seconds())
+		slowly, soon = min(slowly, slope*slowestSettling+doubt*hidden), min(soon, max(slope, doubt)*hidden)
 	}
-	recent := all.last(s.steadyFor)
+	return slowly, soon
+}
+
+// recent returns the latest share of the samples, and at least those of steadyFor.
+func (s *settling) recent(share float64) trend {
+	return s.samples.last(max(s.steadyFor, time.Duration(share*float64(s.samples.span()))))
+}
+
+func (s *settling) isSteady(lastLook bool) bool {
+	if !lastLook {
+		return s.samples.latest().at-s.run.since >= s.steadyFor && s.run.readings >= minSteadyReadings
+	}
+	recent := s.samples.last(s.steadyFor)
 	conductivity, temperature := only(recent[0].Conductivity), only(recent[0].Temperature)
 	for _, r := range recent {
 		conductivity, temperature = conductivity.with(r.Conductivity), temperature.with(r.Temperature)
