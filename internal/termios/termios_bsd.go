@@ -23,6 +23,8 @@ func assign[T int32 | uint32 | uint64](field *T, v int) { *field = T(v) }
 
 func awaitTransmitter(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCDRAIN, 0) }
 
+func flushInput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, unix.TCIFLUSH) }
+
 // IsPseudo reports whether the port that is open as fd under path is a client's
 // end of a pseudo-terminal.
 func IsPseudo(_ int, path string) bool {

@@ -48,6 +48,8 @@ func setBaud(t *unix.Termios, baud int) {
 
 func awaitTransmitter(fd int) error { return unix.IoctlSetInt(fd, unix.TCSBRK, 1) } // 1 sends no break
 
+func flushInput(fd int) error { return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCIFLUSH) }
+
 // IsPseudo reports whether the port that is open as fd under path is a client's
 // end of a pseudo-terminal. Its device number tells that under any name.
 func IsPseudo(fd int, _ string) bool {

@@ -102,3 +102,18 @@ func AwaitOutput(fd int, limit time.Duration) {
 		}
 	}
 }
+
+// DiscardInput empties the input of the port at path, for all who have it open,
+// and reports whether there was any. It sends nothing and changes no setting.
+func DiscardInput(path string) (found bool, err error) {
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	if _, err := get(fd); err != nil { // it is no port, and must not be read
+		return false, err
+	}
+	n, _ := unix.Read(fd, make([]byte, 1)) // it fails if there is nothing
+	return n > 0, flushInput(fd)
+}

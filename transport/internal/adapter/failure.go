@@ -109,12 +109,19 @@ func exceptionIn(err error) (modbus.Function, modbus.Exception, bool) {
 
 // cutException recognises an RTU exception to req of which the client took only
 // four bytes. It then holds the code and half the CRC to be the checksum of the
-// first two, and its error has both numbers.
-func cutException(req modbus.Request, err error) (modbus.Exception, bool) {
+// first two, and its error has both numbers. For one code of each unit and
+// function they are that checksum, and the client reports exception 0.
+func cutException(req modbus.Request, resp modbus.Response, failed *failure) (modbus.Exception, bool) {
+	head := []byte{req.Unit, byte(req.Function | modbus.ExceptionBit)}
+	if failed == nil {
+		code := modbus.Exception(frame.CRC(head))
+		return code, resp.Function.IsException() && resp.Data[0] == 0 && code <= lastException
+	}
 	var got, computed uint16
-	if _, err := fmt.Sscanf(err.Error(), "modbus: response crc '%d' does not match expected '%d'", &got, &computed); err != nil {
+	if _, err := fmt.Sscanf(failed.cause.Error(), "modbus: response crc '%d' does not match expected '%d'", &got, &computed); err != nil {
 		return 0, false
 	}
-	exception := []byte{req.Unit, byte(req.Function | modbus.ExceptionBit), byte(got)}
-	return modbus.Exception(got), computed == frame.CRC(exception[:2]) && byte(got>>8) == byte(frame.CRC(exception))
+	return modbus.Exception(got), computed == frame.CRC(head) && byte(got>>8) == byte(frame.CRC(append(head, byte(got))))
 }
+
+const lastException modbus.Exception = 11 // of the specification's

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"io"
 	"net"
+	"reflect"
 	"strings"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/termios"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -32,6 +34,7 @@ type port struct {
 	hasIDs       bool // its replies name their requests, so closing cures everything
 	framingKnown bool
 	socket       bool
+	reachable    bool           // the last discard worked
 	timesOut     bool           // a read that nobody answers will end
 	openedWith   *time.Duration // a serial port keeps the timeout that it was opened with
 }
@@ -99,18 +102,56 @@ func (p *port) connect(ctx context.Context) error {
 	return nil
 }
 
+// discard empties a serial port from outside the handler, if it is reachable, and
+// reports whether anything was in it. It opens the handler first, with timeout d,
+// so that its own visit is not what opens and closes the port.
+func (p *port) discard(ctx context.Context, d time.Duration) (found bool) {
+	path := serialPath(p.Closer)
+	if path == "" {
+		return false
+	}
+	_, restore, err := p.open(ctx, d)
+	if restore(); err == nil {
+		found, err = termios.DiscardInput(path)
+	}
+	p.reachable = err == nil
+	return found
+}
+
+// serialPath returns the Address of a handler that embeds a serial.Config, as the
+// RTU and ASCII handlers of both libraries do.
+func serialPath(handler io.Closer) string {
+	v := reflect.Indirect(reflect.ValueOf(handler))
+	if v.Kind() != reflect.Struct {
+		return ""
+	}
+	address, named := v.Type().FieldByName("Address")
+	if _, serial := v.Type().FieldByName("BaudRate"); !named || !serial || address.Type.Kind() != reflect.String {
+		return ""
+	}
+	v, err := v.FieldByIndexErr(address.Index)
+	if err != nil {
+		return ""
+	}
+	return v.String()
+}
+
 // close ignores an error, since the next call opens the port anew all the same.
 func (p *port) close() { _ = p.Closer.Close() }
 
 // exchange closes the handler after a failure: goburrow would keep a broken port
-// or socket, and whatever is in it.
+// or socket, and whatever is in it. A sound port that can be emptied stays open,
+// since closing drops DTR and can bring back settings that echo a late reply.
 func (p *port) exchange(ctx context.Context, req modbus.Request) (modbus.Response, *failure) {
 	*p.Unit = req.Unit
 	resp, failed := p.Client.exchange(ctx, req)
-	if failed != nil {
-		p.close()
-		p.learn(failed)
+	if failed == nil {
+		return resp, nil
 	}
+	if !p.reachable || failed.kind == broken {
+		p.close()
+	}
+	p.learn(failed)
 	return resp, failed
 }
 

@@ -94,6 +94,17 @@ func TestExceptionInPieces(t *testing.T) {
 	}
 }
 
+// The first four bytes of F0 83 04 11 00 end in their own checksum.
+func TestPieceOfAnExceptionThatPassesForAFrame(t *testing.T) {
+	on(t, withoutIDs["rtu"], func(r *rig) {
+		time.AfterFunc(latency, func() { r.input.add([]byte{0xF0, 0x83, 0x04, 0x11}) })
+		time.AfterFunc(latency+time.Millisecond, func() { r.input.add([]byte{0x00}) })
+		r.want(r.read(r.Context(), 0xF0, 1), modbus.Exception(4))
+		r.want(r.read(r.within(timeout/2), 1, 2))
+		r.healthy()
+	})
+}
+
 func TestFailureToOpenIsNotSent(t *testing.T) {
 	for _, cause := range []error{
 		syscall.ENOENT, syscall.EACCES, syscall.EBUSY, errDial, errors.New("serial: unsupported baud rate 14400"),

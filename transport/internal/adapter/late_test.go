@@ -187,11 +187,53 @@ func TestUnitThatIsAlwaysLateStarvesNoOther(t *testing.T) {
 
 func TestDeviceThatAnswersUnitZero(t *testing.T) {
 	onEach(t, func(r *rig) {
-		r.alias = new(uint8)
+		r.aliases = []uint8{0}
 		r.next(late(2 * timeout))
 		r.want(r.read(r.Context(), 1, 1), modbus.ErrTimeout)
 		_ = r.read(r.Context(), 1, 2) // may meet the answer to the drain
 		r.want(r.read(r.Context(), 1, 3))
+		r.healthy()
+	}, withoutIDs)
+}
+
+func TestDeviceThatAnswersEveryUnit(t *testing.T) {
+	for _, delay := range []time.Duration{time.Millisecond, latency, timeout / 2} {
+		onEach(t, func(r *rig) {
+			r.aliases, r.delay = []uint8{0, 250}, delay
+			r.next(lost)
+			r.want(r.read(r.Context(), 1, 1), modbus.ErrTimeout)
+			for addr := range uint16(2) { // each may meet the answer to a drain
+				if r.read(r.Context(), 1, 10+addr) != nil {
+					time.Sleep(timeout)
+					r.input.take(make([]byte, 4096)) // as on a port that closing empties
+				}
+			}
+			r.want(r.read(r.Context(), 1, 3))
+			r.healthy()
+		}, withoutIDs)
+	}
+}
+
+func TestDrainSparesAUnitThatIsInUse(t *testing.T) {
+	onEach(t, func(r *rig) {
+		r.aliases = []uint8{0}
+		r.want(r.read(r.Context(), 0, 1))
+		r.next(lost)
+		r.want(r.read(r.Context(), 1, 1), modbus.ErrTimeout)
+		r.want(r.read(r.Context(), 1, 2))
+		if r.others != 2 {
+			r.Errorf("other units got %d requests, want the read and one drain", r.others)
+		}
+	}, withoutIDs)
+}
+
+func TestLateReplyOfAUnitThatSeemedDead(t *testing.T) {
+	onEach(t, func(r *rig) {
+		r.next(lost, late(2*timeout))
+		r.want(r.read(r.Context(), 1, 1), modbus.ErrTimeout)
+		r.want(r.read(r.Context(), 1, 2), modbus.ErrTimeout)
+		time.Sleep(window)
+		r.want(r.read(r.Context(), 2, 3))
 		r.healthy()
 	}, withoutIDs)
 }

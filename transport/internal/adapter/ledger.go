@@ -83,9 +83,10 @@ func (l *ledger) heldUntil(req modbus.Request, urgent bool) (until time.Time) {
 	return until
 }
 
-// needsDrain reports whether an owed reply may lie in req's way.
-func (l *ledger) needsDrain(req modbus.Request) bool {
-	return slices.ContainsFunc(l.debts, func(d debt) bool { return d.concerns(req) })
+// needsDrain reports whether an owed reply may lie in req's way. An unlikely one
+// is worth a drain only when that settles it.
+func (l *ledger) needsDrain(req modbus.Request, now time.Time) bool {
+	return slices.ContainsFunc(l.debts, func(d debt) bool { return d.concerns(req) || !d.expires.After(now) })
 }
 
 // doubts reports whether resp, which answers req, could be an owed reply.

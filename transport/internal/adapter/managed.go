@@ -31,16 +31,17 @@ type managed struct {
 	port
 	ledger
 
-	nobody      int  // which of the nobodies a drain asks
-	justDrained bool // and nothing has been sent since
+	nobody      int  // how many of the nobodies seem to have been answered
+	justDrained bool // by reads, and nothing has been sent since
 }
 
 func (m *managed) carry(ctx context.Context, req modbus.Request, ready func() error) (modbus.Response, error) {
-	if m.needsDrain(req) {
-		// A write goes even so: it may be a switch-off.
-		if err := m.drain(ctx, req); err != nil && req.Function.IsRead() {
-			return modbus.Response{}, errs.NotSent(err)
-		}
+	if req.Unit == nobodies[m.nobody%len(nobodies)] { // it is somebody
+		m.nobody++
+	}
+	// A write goes even so: it may be a switch-off.
+	if err := m.drain(ctx, req); err != nil && req.Function.IsRead() {
+		return modbus.Response{}, errs.NotSent(err)
 	}
 	resp, expires, failed := m.attempt(ctx, req, ready)
 	switch {
@@ -77,16 +78,16 @@ func (m *managed) attempt(ctx context.Context, req modbus.Request, ready func() 
 
 	afterDrain := m.justDrained
 	m.justDrained = false
+	if code, ok := cutException(req, resp, failed); ok && !m.hasIDs {
+		m.oweScrap(req.Unit, time.Now().Add(min(timeout, longestPause)))
+		resp, failed = pdu.Refuse(req.Function, code), nil
+	}
 	if failed == nil {
 		m.answered(req.Unit)
 		return resp, expires, nil
 	}
 	if m.hasIDs || failed.kind == notSent {
 		return resp, expires, failed
-	}
-	if code, ok := cutException(req, failed.cause); ok {
-		m.oweScrap(req.Unit, time.Now().Add(min(timeout, longestPause)))
-		return pdu.Refuse(req.Function, code), expires, nil
 	}
 	if afterDrain && failed.kind == badReply {
 		m.nobody++ // that may have been an answer to the drain

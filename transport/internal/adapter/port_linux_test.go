@@ -6,12 +6,14 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"os"
 	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/goburrow/serial"
+	"golang.org/x/sys/unix"
 
 	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -75,17 +77,35 @@ func onPort(path string, baud int) func(time.Duration) (io.ReadWriteCloser, erro
 	}
 }
 
-func realRig(t *testing.T, framing frame.Framing, cured bool) *rig {
-	r := &rig{T: t, handler: &standIn{Timeout: time.Minute, framing: framing}}
-	t.Cleanup(func() { _ = r.handler.Close() })
-	if r.tr = (setup{}).adapt(r.handler); !cured {
-		r.tr = transport.Goburrow(r.handler, func(unit byte) { r.handler.SlaveID = unit })
-	}
+// A cure is the way in which the stand-in is given to package transport.
+type cure string
+
+const (
+	uncured   cure = "Goburrow"
+	closeOnly cure = "a handler that has only Close"
+	asItIs    cure = "a handler that names its port"
+)
+
+// A serialHandler names its port, as goburrow's do.
+type serialHandler struct {
+	whole
+	serial.Config
+}
+
+func realRig(t *testing.T, framing frame.Framing, c cure) *rig {
+	h := &standIn{Timeout: time.Minute, framing: framing}
+	r, named := &rig{T: t, handler: h}, &serialHandler{whole: whole{h}}
+	t.Cleanup(func() { _ = h.Close() })
+	r.tr = map[cure]modbus.Transport{
+		uncured:   transport.Goburrow(h, func(unit byte) { h.SlaveID = unit }),
+		closeOnly: transport.GoburrowHandler(h, h, &h.SlaveID, &h.Timeout),
+		asItIs:    transport.GoburrowHandler(h, named, &h.SlaveID, &h.Timeout),
+	}[c]
 	if framing != frame.TCP {
 		term, err := pseudoterm.Open()
 		expect.OK(t, err)
 		t.Cleanup(func() { _ = term.Close() })
-		r.handler.dial = onPort(term.Path, 9600)
+		r.handler.dial, named.Address, r.term = onPort(term.Path, 9600), term.Path, term
 		go r.serve(term)
 		return r
 	}
@@ -149,22 +169,87 @@ func TestFaultsOnRealPorts(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			for _, cured := range []bool{false, true} {
-				r := realRig(t, tc.framing, cured)
+			for c, cured := range map[cure]bool{uncured: false, closeOnly: true, asItIs: true} {
+				r := realRig(t, tc.framing, c)
 				if tc.fault(r); r.readsRight() != cured || cured && !r.readsRight() {
-					t.Errorf("with the cure set to %v, the next read shows the opposite", cured)
+					t.Errorf("on %s, whether the next reads are right is not %v", c, cured)
 				}
+				r.mu.Lock()
+				if c == asItIs && r.others != 0 {
+					t.Errorf("on %s, %d frames were sent that nobody asked for", c, r.others)
+				}
+				r.mu.Unlock()
 			}
 		})
 	}
 }
 
+// leave puts a frame in the port, and returns once it can be read there.
+func (r *rig) leave(m frame.Message) {
+	port, err := os.OpenFile(r.term.Path, os.O_RDONLY|unix.O_NOCTTY, 0)
+	expect.OK(r.T, err)
+	defer port.Close()
+	_, err = r.term.Write(r.handler.framing.Append(nil, m))
+	expect.OK(r.T, err)
+	for n := 0; n < 1; {
+		n, _ = unix.Poll([]unix.PollFd{{Fd: int32(port.Fd()), Events: unix.POLLIN}}, -1)
+	}
+}
+
+// It may be from before the transport was made, or later than five timeouts.
+func TestReplyThatNobodyExpects(t *testing.T) {
+	for _, framing := range []frame.Framing{frame.RTU, frame.ASCII} {
+		r := realRig(t, framing, asItIs)
+		for range 2 {
+			r.leave(frame.Message{Unit: 1, Function: modbus.FuncReadHoldingRegisters, Data: []byte{2, 0, 99}})
+			r.want(r.read(r.Context(), 1, 7))
+		}
+	}
+}
+
+func TestTimeoutLeavesANamedPortOpen(t *testing.T) {
+	r := realRig(t, frame.RTU, asItIs)
+	opened, dial := 0, r.handler.dial
+	r.handler.dial = func(d time.Duration) (io.ReadWriteCloser, error) { opened++; return dial(d) }
+	r.handler.Timeout = 20 * time.Millisecond
+	for range 2 {
+		r.want(r.read(r.Context(), 3, 1), modbus.ErrTimeout)
+	}
+	if opened != 1 {
+		t.Errorf("the port was opened %d times", opened)
+	}
+}
+
+func TestAddressThatIsNoPortIsLeftAlone(t *testing.T) {
+	pipe := filepath.Join(t.TempDir(), "pipe")
+	expect.OK(t, unix.Mkfifo(pipe, 0o600))
+	file, err := os.OpenFile(pipe, os.O_RDWR, 0)
+	expect.OK(t, err)
+	defer file.Close()
+	_, err = file.WriteString("ab")
+	expect.OK(t, err)
+
+	on(t, withoutIDs["rtu"], func(r *rig) {
+		h := r.handler
+		r.tr = transport.GoburrowHandler(h, &serialHandler{whole{h}, serial.Config{Address: pipe}}, &h.SlaveID, &h.Timeout)
+		r.next(late(2 * timeout))
+		r.want(r.read(r.Context(), 1, 1), modbus.ErrTimeout)
+		r.want(r.read(r.Context(), 1, 2))
+	})
+	_, err = file.WriteString("cd")
+	expect.OK(t, err)
+	left := make([]byte, 2)
+	if _, err := file.Read(left); err != nil || string(left) != "ab" {
+		t.Errorf("the pipe starts with %q, %v", left, err)
+	}
+}
+
 func TestRealPortKeepsItsTimeoutUntilClosed(t *testing.T) {
-	for cured, want := range map[bool]error{false: context.DeadlineExceeded, true: modbus.ErrTimeout} {
-		r := realRig(t, frame.RTU, cured)
+	for c, want := range map[cure]error{uncured: context.DeadlineExceeded, closeOnly: modbus.ErrTimeout, asItIs: modbus.ErrTimeout} {
+		r := realRig(t, frame.RTU, c)
 		r.want(r.read(r.Context(), 1, 1))
 		ctx, release := r.Context(), r.held(0)
-		if !cured {
+		if c == uncured {
 			r.handler.Timeout, ctx = time.Millisecond, r.within(100*time.Millisecond)
 		}
 		err := r.read(ctx, 1, 2, brief)
@@ -175,7 +260,7 @@ func TestRealPortKeepsItsTimeoutUntilClosed(t *testing.T) {
 }
 
 func TestRealPortThatCannotBeOpened(t *testing.T) {
-	r := realRig(t, frame.RTU, true)
+	r := realRig(t, frame.RTU, closeOnly)
 	dir := t.TempDir()
 	for path, baud := range map[string]int{filepath.Join(dir, "ttyUSB9"): 9600, dir: 9600, "/dev/null": 9600, "any": 14400} {
 		r.handler.dial = onPort(path, baud)
@@ -185,7 +270,7 @@ func TestRealPortThatCannotBeOpened(t *testing.T) {
 
 // Nothing but Close ends the client's call, but the callers get away.
 func TestHangUpDuringARealRead(t *testing.T) {
-	r := realRig(t, frame.RTU, true)
+	r := realRig(t, frame.RTU, closeOnly)
 	ctx, cancel := context.WithCancel(t.Context())
 	r.next(func(_ []byte, send func(time.Duration, []byte)) {
 		send(0, nil)

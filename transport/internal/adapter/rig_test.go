@@ -1,6 +1,7 @@
 package adapter_test
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/pseudoterm"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -74,13 +76,15 @@ type rig struct {
 	tr      modbus.Transport
 
 	mu      sync.Mutex
-	faults  []fault  // for the next replies
-	heard   []string // requests to those units
-	others  int      // requests to the rest
-	alias   *uint8   // one more unit that is answered
+	faults  []fault       // for the next replies
+	heard   []string      // requests to those units
+	others  int           // requests to the rest
+	aliases []uint8       // those of the rest that are answered
+	delay   time.Duration // of those answers
 	dialErr error
 	dials   int
 	input   *input
+	term    *pseudoterm.Terminal // in place of input, for a real port
 }
 
 // answer returns what the devices send for one frame.
@@ -98,7 +102,9 @@ func (r *rig) answer(raw []byte, send func(time.Duration, []byte)) {
 		if len(r.faults) > 0 {
 			f, r.faults = r.faults[0], r.faults[1:]
 		}
-	} else if r.others++; r.alias == nil || req.Unit != *r.alias {
+	} else if r.others++; slices.Contains(r.aliases, req.Unit) {
+		f = late(cmp.Or(r.delay, latency))
+	} else {
 		f = lost
 	}
 	r.mu.Unlock()
@@ -107,7 +113,10 @@ func (r *rig) answer(raw []byte, send func(time.Duration, []byte)) {
 	if addr >= 1000 {
 		reply.Function, reply.Data = req.Function|0x80, []byte{2}
 	} else if req.Function.IsRead() {
-		reply.Data = []byte{2, byte(addr >> 8), byte(addr)}
+		reply.Data = []byte{byte(2 * second)}
+		for i := range second {
+			reply.Data = binary.BigEndian.AppendUint16(reply.Data, addr+i)
+		}
 	}
 	f(r.handler.framing.Append(nil, reply), send)
 }

@@ -145,7 +145,7 @@ func (s *standIn) decode(req frame.Message, raw []byte) ([]byte, error) {
 	case reply.Unit != req.Unit:
 		return nil, fmt.Errorf("modbus: response slave id '%v' does not match request '%v'", reply.Unit, req.Unit)
 	case reply.Function != req.Function:
-		return nil, &ModbusError{byte(reply.Function), reply.Data[0]}
+		return nil, &ModbusError{byte(reply.Function), append(reply.Data, 0)[0]}
 	case req.Function.IsRead():
 		return reply.Data[1:], nil
 	case !bytes.Equal(reply.Data, req.Data[:4]):
