@@ -2,7 +2,9 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -10,6 +12,7 @@ import (
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/value"
 	"github.com/modbuskit/modbuskit/ectds10"
+	"github.com/modbuskit/modbuskit/units"
 )
 
 var probeCalibration = section[probe, ectds10.Calibration]{
@@ -55,12 +58,17 @@ func calibrate(ctx context.Context, s *session, d probe, standard ectds10.Standa
 		return err
 	}
 	progress := s.con.Begin("calibrating")
+	var latest ectds10.Reading
 	opts.Progress = func(p ectds10.CalibrationProgress) {
+		latest = p.Reading
 		progress.Update(fmt.Sprintf("calibrating: %v at %v, steady for %v of %v",
 			p.Reading.Conductivity, p.Reading.Temperature, p.Steady.Truncate(time.Second), p.Needed))
 	}
 	result, err := d.CalibrateGuided(ctx, standard, opts)
 	progress.End()
+	if errors.Is(err, ectds10.ErrWrongTemperature) {
+		return hinted{err, temperatureCure(latest.Temperature, opts)}
+	}
 
 	old := result.Old
 	undo := fmt.Sprintf(`To undo it, run "ectds10 calibration set point_1413=%d point_12880=%d".`, old.Point1413, old.Point12880)
@@ -73,4 +81,12 @@ func calibrate(ctx context.Context, s *session, d probe, standard ectds10.Standa
 	return console.Result(s.con, result,
 		fmt.Sprintf("Calibrated at %v, where it read %v at %v.", standard.Conductivity(), result.Reading.Conductivity, result.Reading.Temperature),
 		fmt.Sprintf("The points are now %d and %d.", result.New.Point1413, result.New.Point12880), undo)
+}
+
+// temperatureCure offers --any-temperature only where that is what is lacking.
+func temperatureCure(liquid units.Celsius, opts ectds10.CalibrationOptions) string {
+	if !opts.AnyTemperature && math.Abs(float64(liquid-25)) > 3 {
+		return "To rely on the probe's compensation instead, give --any-temperature."
+	}
+	return `The compensation is set with "ectds10 config set". It serves from 0 °C to 50 °C.`
 }

@@ -41,9 +41,9 @@ func action(use, short string, do func(ctx context.Context, args []string) error
 		Args: func(_ *cobra.Command, args []string) error {
 			switch {
 			case len(args) < least:
-				return fmt.Errorf("%s is missing: write %s", wanted[len(args)], use)
+				return fmt.Errorf("%s is missing: the form is %q", strings.TrimSuffix(wanted[len(args)], "..."), use)
 			case len(args) > len(wanted) && !repeats:
-				return fmt.Errorf("unexpected argument %q: write %s", args[len(wanted)], use)
+				return fmt.Errorf("unexpected argument %q: the form is %q", args[len(wanted)], use)
 			}
 			return nil
 		},

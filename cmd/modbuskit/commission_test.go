@@ -219,3 +219,13 @@ func TestAFormatWithACodeOfNoMeaning(t *testing.T) {
 	}
 	serveMock(t, simulating(sim.NewECTDS10(1)).showing(0x201, 9)).run("ectds10 serial set response_delay=20ms -y").ends(exitOK).wrote("01 06 02 06 00 02")
 }
+
+func TestLimitsThatStandWideOpenApplyToASmallerModel(t *testing.T) {
+	t.Parallel()
+	large, small := serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))), serve(t, sim.NewPSU(1))
+	large.run("psu limits set time=1h over_voltage_v=66 over_current_a=22 over_power_w=100").ends(exitOK)
+	small.typing(large.run("psu limits get").stdout).run("psu limits apply -").
+		ends(exitOK, "over_voltage_v is skipped: it is the top of a larger model", "over_current_a is skipped", "over_power_w: 150 -> 100", `-> "1h0m0s"`)
+	small.typing(`{"voltage_v": 3, "limits": {"over_voltage_v": 66}}`).run("psu group apply 2 -").ends(exitOK, "limits.over_voltage_v is skipped", "-> 3")
+	small.run("psu limits set time=2h over_voltage_v=66").ends(exitRefused, "over_voltage_v").wrote()
+}

@@ -25,7 +25,6 @@ var cures = []struct {
 	{psu.ErrUnknownModel, "If it is a supply, name its model with --model."},
 	{ectds10.ErrUnsteady, "To wait longer, give --max-wait."},
 	{ectds10.ErrWrongConductivity, "If the liquid is right and the last calibration was bad, give --any-conductivity."},
-	{ectds10.ErrWrongTemperature, "To calibrate at this temperature all the same, give --any-temperature. The compensation must be external."},
 }
 
 // hints returns the likely cures for err.

@@ -121,3 +121,36 @@ func containsAny(text string, parts []string) bool {
 	}
 	return false
 }
+
+func TestAManualsAddressInPlaceOfTheTable(t *testing.T) {
+	t.Parallel()
+	term := serve(t)
+	for line, want := range map[string]string{"read 40001": `"holding 0"`, "read 300002 2": `"input 1"`, "write 40010 5 -y": `"holding 9"`} {
+		term.run("raw "+line).ends(exitRefused, "the table is missing", want)
+	}
+}
+
+func TestOnlyAFlagThatWouldHelpIsOffered(t *testing.T) {
+	t.Parallel()
+	probe := sim.NewECTDS10(1)
+	term := serve(t, probe)
+	const calibrate = "ectds10 calibrate 1413 --steady-for 20ms -y"
+	term.run("ectds10 config set compensation=off").ends(exitOK)
+	probe.SetTemperature(22.5)
+	term.run(calibrate).ends(exitFailed, "ectds10 config set").lacks("--any-temperature").wrote()
+	probe.SetTemperature(20)
+	term.run(calibrate).ends(exitFailed, "--any-temperature").wrote()
+	term.run(calibrate+" --any-temperature").ends(exitFailed, "ectds10 config set").lacks("--any-temperature").wrote()
+}
+
+func TestARefusalUnderConstantPowerNamesTheWayOut(t *testing.T) {
+	t.Parallel()
+	term := serve(t, sim.NewPSU(1))
+	const cure = "psu config set constant_power_on=off"
+	term.run("psu set --voltage 48").ends(exitRefused).lacks(cure)
+	term.run("psu config set constant_power_on=on constant_power_w=5 -y").ends(exitOK)
+	term.run("psu set --voltage 3.3").ends(exitRefused, cure).wrote()
+	term.run("psu output on --voltage-ceiling 12").ends(exitRefused, cure).wrote()
+	term.run(cure + " -y").ends(exitOK)
+	term.run("psu set --voltage 3.3").ends(exitOK)
+}

@@ -3,8 +3,11 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"sync/atomic"
 
+	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/console"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport"
 )
@@ -27,13 +30,15 @@ func (h *history) statusIfCutShort() int {
 	return exitInterrupted
 }
 
-// A line is a link that keeps a history.
+// A line is a link that keeps a history, and shows a long wait.
 type line struct {
 	*transport.Link
 	history *history
+	con     *console.Console
 }
 
 func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+	defer l.con.BeginIfSlow(fmt.Sprintf("waiting for unit %d", req.Unit)).End()
 	isWrite := !req.Function.IsRead() && !req.ReadOnly
 	if isWrite {
 		l.history.writes.Add(1)
@@ -43,7 +48,7 @@ func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 	after := l.Stats()
 	sent, received := after.BytesSent-before.BytesSent, after.BytesReceived-before.BytesReceived
 	l.history.lastHeard.Store(err != nil && received != 0 && received != sent)
-	if isWrite && (resp.Function.IsException() || err != nil && !errors.Is(err, modbus.ErrOutcomeUnknown)) {
+	if isWrite && !mayHaveObeyed(resp, err) {
 		l.history.writes.Add(-1)
 	}
 	failed := err != nil || resp.Function.IsException() && len(resp.Data) > 0 && isSilence(modbus.Exception(resp.Data[0]))
@@ -51,6 +56,15 @@ func (l line) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respons
 		l.history.answered[req.Unit].Store(true)
 	}
 	return resp, err
+}
+
+// mayHaveObeyed is true for the three exceptions that are no refusal, too.
+func mayHaveObeyed(resp modbus.Response, err error) bool {
+	if err != nil {
+		return errors.Is(err, modbus.ErrOutcomeUnknown)
+	}
+	unsure := []modbus.Exception{modbus.ExceptionDeviceFailure, modbus.ExceptionAcknowledge, modbus.ExceptionGatewayNoReply}
+	return !resp.Function.IsException() || len(resp.Data) == 0 || slices.Contains(unsure, modbus.Exception(resp.Data[0]))
 }
 
 // isSilence includes a call's own time limit, and a gateway's word that nothing

@@ -151,9 +151,9 @@ var keyValues = map[string]map[string]string{
 		"probe_offset_c":         "-10 to 10",
 		"mppt_on":                onOrOff + onlySK,
 		"mppt_ratio":             "0.75 to 0.85" + onlySK,
-		"full_battery_current_a": "1mA to 6A or never" + onSK120 + onlySK,
+		"full_battery_current_a": "1mA to 6A or never" + onSK120 + ", and SK models only",
 		"constant_power_on":      onOrOff + onlySK,
-		"constant_power_w":       "0 to 120W" + onSK120 + onlySK,
+		"constant_power_w":       "0 to 120W" + onSK120 + ", and SK models only",
 
 		"voltage_v":          "0 to 36V" + onSK120,
 		"current_a":          "0 to 6A" + onSK120,

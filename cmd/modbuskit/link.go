@@ -28,7 +28,7 @@ func (s *session) defineLinkFlags(cmd *cobra.Command) {
 	s.timeout.define(cmd, "timeout", "`TIME` that the device may take to answer, in place of the link's timeout", duration)
 	s.via.define(cmd, "via", "go over the air, through the remote radio at this `UNIT`", integer[uint8](1, 247))
 	s.viaHost.define(cmd, "via-host", "`UNIT` of the host radio on the link (default 1)", integer[uint8](1, 247))
-	s.viaAddress.define(cmd, "via-address", "the remote's LoRa `ADDRESS`, for a host in fixed-point mode (default the host's own)",
+	s.viaAddress.define(cmd, "via-address", "the remote's LoRa `ADDRESS`, for a host in fixed-point mode (default the host's own; for a host at 65535, the one that the remote reports)",
 		integer[uint16](0, 0xFFFF))
 	s.viaMargin.define(cmd, "via-margin", "`TIME` allowed for the remote's early wake-up until that has been read (default 15s)", duration)
 	s.pathFile.define(cmd, "path", "go over the air by the `FILE` that \"e90dtu path\" printed, without reading the radios first", verbatim)
@@ -118,7 +118,7 @@ func (s *session) open(opts ...transport.Option) (line, error) {
 	}
 	s.started = true
 	link, err := s.openLink(url, opts...)
-	return line{link, &s.history}, err
+	return line{link, &s.history, s.con}, err
 }
 
 // connect runs use on the link, or with --via or --path on the path through the radios.

@@ -79,7 +79,7 @@ var supplyConfig = section[supply, psu.Config]{
 
 var supplyLimits = section[supply, psu.Limits]{
 	name: "limits", short: "Show or change the protections in force",
-	read: supply.ReadLimits, update: supply.UpdateLimits, rounds: true, unfit: unfitLimits[psu.Limits],
+	read: supply.ReadLimits, update: supply.UpdateLimits, rounds: true, unfit: unfitLimits,
 	afterwards: func(settings.Changes) string { return "A limit that the output already exceeds trips the supply." },
 }
 
@@ -92,7 +92,7 @@ func groupCommand(f *family[supply]) *cobra.Command {
 			return d.UpdateGroup(ctx, n, edit)
 		},
 		cautions: []caution{{"output_at_power_on", "decides whether the output comes on by itself"}},
-		rounds:   true, unfit: unfitLimits[psu.Group],
+		rounds:   true, unfit: unfitGroup,
 		selector: "GROUP",
 		choose: func(text string) (err error) {
 			n, err = argument("group", text, integer(0, 9))
@@ -120,7 +120,7 @@ func setPointsCommand(f *family[supply]) *cobra.Command {
 		}
 		return f.with(ctx, func(c conn[supply]) error {
 			if err := c.device.UpdateOperatingPoint(ctx, edit); err != nil {
-				return err
+				return withConstantPowerHint(ctx, c.device, err)
 			}
 			p, err := c.device.ReadOperatingPoint(ctx)
 			if err != nil {
@@ -143,8 +143,20 @@ func supplyOutputCommand(f *family[supply]) *cobra.Command {
 		case err != nil:
 			return err
 		case on:
-			return f.do(ctx, func(d supply, ctx context.Context) error { return d.SetOutput(ctx, true) }, "The output is on.")
+			return f.do(ctx, func(d supply, ctx context.Context) error {
+				return withConstantPowerHint(ctx, d, d.SetOutput(ctx, true))
+			}, "The output is on.")
 		}
 		return f.withAny(ctx, func(c conn[supply]) error { return f.done(c.device.SwitchOff(ctx), "The output is off.") })
 	})
+}
+
+// withConstantPowerHint adds the way out of that mode to a refusal under it.
+func withConstantPowerHint(ctx context.Context, d supply, err error) error {
+	if errors.Is(err, modbus.ErrInvalid) {
+		if config, _ := d.ReadConfig(ctx); config.ConstantPowerOn && !config.Unknown.Has("constant_power_on") {
+			return hinted{err, `To leave constant power, run "psu config set constant_power_on=off".`}
+		}
+	}
+	return err
 }

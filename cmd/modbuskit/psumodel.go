@@ -57,8 +57,31 @@ func unfitConfig(ctx context.Context, d supply, held, wanted psu.Config) (map[st
 	return reasons, err
 }
 
-// unfitLimits skips no limit that the model has: one out of its range must fail.
-func unfitLimits[C psu.Limits | psu.Group](ctx context.Context, d supply, _, _ C) (map[string]string, error) {
+// unfitLimits skips a limit that the model lacks, or that stands wide open at the
+// top of a larger model: the one in force is then the stricter. Any other limit
+// out of range must fail.
+func unfitLimits(ctx context.Context, d supply, _, wanted psu.Limits) (map[string]string, error) {
 	m, err := d.ReadModel(ctx)
-	return lacking(m, map[string]bool{"probe_temperature_c": m.HasProbeLimit, "limits.probe_temperature_c": m.HasProbeLimit}), err
+	reasons := lacking(m, map[string]bool{"probe_temperature_c": m.HasProbeLimit})
+	for _, other := range psu.Models() {
+		for key, wideOpen := range map[string]bool{
+			"over_voltage_v": wanted.OverVoltage == other.MaxOverVoltage && wanted.OverVoltage > m.MaxOverVoltage,
+			"over_current_a": wanted.OverCurrent == other.MaxOverCurrent && wanted.OverCurrent > m.MaxOverCurrent,
+			"over_power_w":   wanted.OverPower == other.MaxOverPower && wanted.OverPower > m.MaxOverPower,
+		} {
+			if wideOpen {
+				reasons[key] = fmt.Sprintf("it is the top of a larger model than the %v", m)
+			}
+		}
+	}
+	return reasons, err
+}
+
+func unfitGroup(ctx context.Context, d supply, held, wanted psu.Group) (map[string]string, error) {
+	inLimits, err := unfitLimits(ctx, d, held.Limits, wanted.Limits)
+	reasons := map[string]string{}
+	for key, reason := range inLimits {
+		reasons["limits."+key] = reason
+	}
+	return reasons, err
 }

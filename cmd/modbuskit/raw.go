@@ -35,6 +35,8 @@ func rawCommand(s *session) *cobra.Command {
 	write.Flags().BoolVar(&r.multiple, "multiple", false, "use function 16 even for one register, and 15 for one coil")
 
 	cmd := group("raw", "Read and write the registers and bits of any Modbus device", withCSV(read), write)
+	hintAtAddresses(read)
+	hintAtAddresses(write)
 	s.defineLinkFlags(cmd)
 	r.unit.define(cmd, "unit", "the device's Modbus `UNIT` (default 1)", integer[uint8](0, 255))
 	r.wordType.define(cmd, "type", "the `TYPE` of each value: "+strings.Join(wordTypes, ", ")+"; a text's COUNT is in registers (default uint16)", parseWordType)
@@ -105,6 +107,17 @@ func addressHint(text string) string {
 		return ""
 	}
 	return fmt.Sprintf(`A manual's %s is address %d on the wire: write "%s %d".`, text, n-1, manualsTables[m[1]], n-1)
+}
+
+// hintAtAddresses refuses a manual's number in the table's place, as in "read 40001".
+func hintAtAddresses(cmd *cobra.Command) {
+	check := cmd.Args
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 && addressHint(args[0]) != "" {
+			return hinted{fmt.Errorf("the table is missing: the form is %q", cmd.Use), addressHint(args[0])}
+		}
+		return check(cmd, args)
+	}
 }
 
 // with runs use on the unit. A register at 40001 may be real, so only a failure

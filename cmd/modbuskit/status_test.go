@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"io"
+	"net"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func TestTheStatusDeniesNoWrite(t *testing.T) {
@@ -34,6 +36,18 @@ func TestTheStatusDeniesNoWrite(t *testing.T) {
 			}
 			return supply(req)
 		}).behindGateway()).run("psu output on").ends(exitUncertain).wrote("01 06 00 12 00 01")
+	})
+	t.Run("an exception that is no refusal", func(t *testing.T) {
+		t.Parallel()
+		for exception, want := range map[modbus.Exception]int{
+			modbus.ExceptionGatewayNoReply: exitUncertain, modbus.ExceptionAcknowledge: exitUncertain, modbus.ExceptionIllegalValue: exitInterrupted,
+		} {
+			s := newSession(process{nil, io.Discard, io.Discard, func(string) string { return "" }})
+			s.run(t.Context(), []string{"e831", "relay", "1", "on", "--link", serveMock(t, refusing(exception)).link})
+			if got := s.history.statusIfCutShort(); got != want {
+				t.Errorf("a second Ctrl-C after %v gives %d, want %d", exception, got, want)
+			}
+		}
 	})
 	t.Run("Ctrl-C after the write", func(t *testing.T) {
 		t.Parallel()
@@ -73,18 +87,18 @@ func TestAnOutputThatNobodyReadsHoldsNothingUp(t *testing.T) {
 	}
 }
 
-// The link's timeout is also its limit for a dial.
-func TestTimeoutIsTheLinksOwn(t *testing.T) {
+func TestTimeoutCoversTheDial(t *testing.T) {
 	t.Parallel()
-	s := newSession(process{getenv: func(string) string { return "" }})
-	s.link.imply(serve(t).link)
-	s.timeout.imply(7 * time.Millisecond)
-	link, err := s.open()
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer link.Close()
-	if _, err := modbus.NewClient(link, 1).ReadCoils(t.Context(), 0, 1); err == nil || !strings.Contains(err.Error(), "7ms") {
-		t.Errorf("got %v", err)
+	for _, line := range []string{"e831 status", "ectds10 read --via 2 --unit 5", "raw write coil 0 on -y", "scan", "e90dtu retune --via 2"} {
+		var allowed time.Duration
+		s := newSession(process{nil, io.Discard, io.Discard, func(string) string { return "tcp://127.0.0.1?timeout=1s" }})
+		s.linkOptions = append(s.linkOptions, transport.WithDialer(func(ctx context.Context, _, _ string) (net.Conn, error) {
+			deadline, _ := ctx.Deadline()
+			allowed = time.Until(deadline)
+			return nil, net.ErrClosed
+		}))
+		if s.run(t.Context(), strings.Fields(line+" --timeout 1h")); allowed < 50*time.Minute || allowed > time.Hour {
+			t.Errorf("%s: the dial had %v", line, allowed)
+		}
 	}
 }

@@ -26,6 +26,7 @@ func TestOnATerminal(t *testing.T) {
 	}{
 		{bus, "scan --units 200-247 --timeout 10s", "scanning unit 200: 0 of 48 tried", "\x03", exitInterrupted, "interrupted"},
 		{radio, "ectds10 read --via 2 --unit 5", "waiting for radio 2 (", "", exitOK, "  \rtemperature   25 °C"},
+		{probe, "ectds10 read --unit 9", "waiting for unit 9 (", "\x03", exitInterrupted, "interrupted"},
 		{probe, "ectds10 calibrate 1413 -y", "calibrating: 1413 µS/cm at 25 °C, steady for 0s of 10s", "\x03", exitInterrupted, "interrupted"},
 		{probe, "ectds10 read --watch 1h", "1413 µS/cm", "\x03", exitOK, ""},
 		{probe, "ectds10 read --watch 1ms --count 2", "min   max", "", exitOK, "\r\x1b[5A"},

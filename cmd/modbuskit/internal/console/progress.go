@@ -18,13 +18,19 @@ type Progress struct {
 // Begin shows text, and the time that has passed, until End. It shows nothing
 // off a terminal, or while an earlier Progress lasts.
 func (c *Console) Begin(text string) *Progress {
+	p := c.BeginIfSlow(text)
+	p.whileShown(p.show)
+	return p
+}
+
+// BeginIfSlow is [Console.Begin] that shows nothing for the first second.
+func (c *Console) BeginIfSlow(text string) *Progress {
 	p := &Progress{console: c, text: text, start: time.Now()}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.errOut.terminal && c.progress == nil {
 		c.progress = p
 		p.timer = time.AfterFunc(time.Second, func() { p.whileShown(p.show) })
-		p.show()
 	}
 	return p
 }
