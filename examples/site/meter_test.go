@@ -26,16 +26,33 @@ func ExampleMeter_Read() {
 	// Output: 230.1 V, 1.5 A, 345 W, 1234560 Wh <nil> true <nil>
 }
 
-func Example_currentLimit() {
-	ctx, device := context.Background(), modbustest.NewMemory(30)
-	device.SetHoldingRegisters(100, 0)
-	client := modbus.NewClient(device, 30)
+func Example_polling() {
+	ctx := context.Background()
 
+	link, err := transport.Open("rtu:///dev/ttyUSB0?baud=9600")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer link.Close()
+
+	p := poll.New()
+	meter := poll.Add(p, "meter", 5*time.Second, NewMeter(link, 30).Read)
+	go p.Run(ctx)
+
+	time.Sleep(time.Second)
+	fmt.Println(meter.Latest().Value)
+}
+
+func Example_currentLimit() {
+	ctx, link := context.Background(), modbustest.NewMemory(30)
+	link.SetHoldingRegisters(100, 0)
+
+	client := modbus.NewClient(link, 30)
 	limit := register.Scaled[units.Amps](register.Uint16(), 100)
 	if err := register.Write(ctx, client, 100, limit, 16.5); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(device.HoldingRegister(100))
+	fmt.Println(link.HoldingRegister(100))
 	fmt.Println(register.Write(ctx, client, 100, limit, 700))
 	// Output:
 	// 1650
