@@ -17,8 +17,23 @@ type greeting struct {
 	promptUntil time.Time // if a prompt was sent: until when its reply may come
 }
 
-// crowdedWait is how soon a connection is prompted if it may be pushed out before long.
-const crowdedWait = 5 * time.Millisecond
+// How soon a silent connection is prompted if it may be pushed out before long, and
+// if it may be a twin that calls back.
+const crowdedWait, redialWait = 5 * time.Millisecond, 100 * time.Millisecond
+
+// promptDelay returns how long a new connection may stay silent before its prompt.
+func (l *Listener) promptDelay(crowded bool) time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	usual := l.identifyTimeout / 10
+	switch {
+	case crowded:
+		return min(usual, crowdedWait)
+	case time.Since(l.displaced) < twinMemory:
+		return min(usual, redialWait)
+	}
+	return usual
+}
 
 // identify reads a new connection's registration.
 func (l *Listener) identify(socket net.Conn, crowded bool) (p *peer, g greeting, err error) {
@@ -26,10 +41,7 @@ func (l *Listener) identify(socket net.Conn, crowded bool) (p *peer, g greeting,
 	deadline := start.Add(l.identifyTimeout)
 	wake := deadline
 	if l.prompt != nil {
-		wake = start.Add(l.identifyTimeout / 10)
-		if crowded {
-			wake = start.Add(min(l.identifyTimeout/10, crowdedWait))
-		}
+		wake = start.Add(l.promptDelay(crowded))
 	}
 	p, err = l.recognise(nil) // a peer with no registration
 	buf := make([]byte, 256)

@@ -35,8 +35,9 @@ type Listener struct {
 	workers   sync.WaitGroup
 	closeOnce func() error
 
-	mu      sync.Mutex
-	pending list.List // of net.Conn: not yet registered, oldest first
+	mu        sync.Mutex
+	pending   list.List // of net.Conn: not yet registered, oldest first
+	displaced time.Time // when a call last displaced an open connection
 }
 
 // Listen listens at a URL such as "rtu+tcp://:8886". The scheme is tcp, rtu+tcp
@@ -76,6 +77,7 @@ func newListener(c config, socket net.Listener, peers []Peer) *Listener {
 	l.closeOnce = sync.OnceValue(l.close)
 	for _, listed := range byRegistration(peers) {
 		p := newPeer(c, listed)
+		p.onDisplace = l.noteDisplacement
 		l.peers, l.byName[p.Name] = append(l.peers, p), p
 	}
 	l.workers.Go(l.serve)
@@ -166,6 +168,12 @@ func (l *Listener) unhold(place *list.Element) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.pending.Remove(place) != nil
+}
+
+func (l *Listener) noteDisplacement() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.displaced = time.Now()
 }
 
 func (l *Listener) admit(socket net.Conn, place *list.Element, crowded bool) {

@@ -78,3 +78,12 @@ func BenchmarkAdmittingACrowd(b *testing.B) {
 		})
 	}
 }
+
+func TestATwinThatCallsBackIsPromptedSoon(t *testing.T) {
+	l := listen(t, "rtu+tcp://127.0.0.1:0?identifytimeout=1h", transport.WithPrompt(request(q1)))
+	first := dialIn(t, l, "S-01")
+	accept(t, l, south)
+	dialIn(t, l, "S-01")
+	first.isHungUpOn()
+	dialIn(t, l, "").answer(rtu, q1, a1, "S-01*") // or else in six minutes
+}

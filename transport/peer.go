@@ -65,9 +65,10 @@ func byRegistration(peers []Peer) []Peer {
 // A peer hands its device's newest connection to its link.
 type peer struct {
 	Peer
-	link    *Link
-	changed chan struct{}  // wakes await
-	watcher sync.WaitGroup // of a displaced connection
+	link       *Link
+	changed    chan struct{}  // wakes await
+	watcher    sync.WaitGroup // of a displaced connection
+	onDisplace func()         // runs before an open connection is given up
 
 	mu      sync.Mutex
 	newest  *registered

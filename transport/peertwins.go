@@ -99,6 +99,7 @@ func (p *peer) retire(old *registered) {
 		old.hangUp()
 		return
 	}
+	p.onDisplace()
 	keep, proved := p.twins.displace(time.Now())
 	if keep {
 		question := p.question(lastSent)
