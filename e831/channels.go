@@ -27,6 +27,7 @@ func checkChannel(channel int) error {
 // Its JSON is a list such as [1,3].
 type ChannelSet struct {
 	bits     uint16 // bit 0 is channel 1
+	standIn  bool   // in an unknown PowerOn: empty, yet unlike any set that a caller makes
 	hasStray bool
 	stray    int // the first channel that was out of range
 }

@@ -41,7 +41,7 @@ func commission(t *testing.T, module *sim.E831, name string, mode e831.Registrat
 // listen prompts callers, for the modules that register only when they speak.
 func listen(t *testing.T, scheme string, peers []transport.Peer, opts ...transport.Option) *transport.Listener {
 	readRelays := modbus.Request{Unit: 1, Function: modbus.FuncReadCoils, Data: []byte{0, 0x10, 0, 6}}
-	opts = append(opts, transport.WithTimeout(patience), transport.WithPrompt(readRelays), transport.WithIdentifyTimeout(2*time.Second))
+	opts = append(opts, transport.WithTimeout(patience), transport.WithEcho(false), transport.WithPrompt(readRelays), transport.WithIdentifyTimeout(2*time.Second))
 	listener, err := transport.Listen(scheme+"://127.0.0.1:0", peers, opts...)
 	expect.OK(t, err)
 	t.Cleanup(func() { listener.Close() })

@@ -24,7 +24,8 @@ func (p PowerOn) MarshalJSON() ([]byte, error) { return textjson.Marshal(p) }
 // UnmarshalJSON sets the fields that data names, and refuses an unknown key.
 func (p *PowerOn) UnmarshalJSON(data []byte) error { return textjson.Unmarshal(data, p) }
 
-// ReadPowerOn returns what the relays do when power returns.
+// ReadPowerOn returns what the relays do when power returns. A code with no meaning
+// is [modbus.ErrBadReply], and [Device.SetPowerOn] overwrites it.
 func (d *Device) ReadPowerOn(ctx context.Context) (PowerOn, error) {
 	return read(ctx, d, "read power-on state", regPowerOn)
 }
@@ -35,6 +36,10 @@ func (d *Device) SetPowerOn(ctx context.Context, p PowerOn) error {
 }
 
 const codeKeepLast = 0x40
+
+// unknownPowerOn stands in for a code with no meaning. It reads as KeepLast, the
+// safest to believe, yet assigning PowerOn{KeepLast: true} is a change.
+var unknownPowerOn = PowerOn{KeepLast: true, Relays: ChannelSet{standIn: true}}
 
 func decodePowerOn(code uint16) (PowerOn, error) {
 	if code > codeKeepLast {
@@ -47,7 +52,7 @@ func encodePowerOn(p PowerOn) (uint16, error) {
 	switch err := p.Relays.check(); {
 	case err != nil || !p.KeepLast:
 		return p.Relays.bits, err
-	case p.Relays != ChannelSet{}:
+	case p.Relays.bits != 0:
 		return 0, errs.Invalidf("relays_on is %v while keep_last is true: choose one", p.Relays)
 	}
 	return codeKeepLast, nil

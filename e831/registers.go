@@ -34,7 +34,7 @@ var (
 	regRole      = regmap.At(0x0050, "role", regmap.Enum(roles))
 	regReports   = regmap.At(0x0051, "input_reports", regmap.Enum(reportTargets))
 	regPulseTime = regmap.At(0x0052, "pulse_time", pulseTimeCodec())
-	regPowerOn   = regmap.At(0x0054, "power_on", regmap.Word(decodePowerOn, encodePowerOn)).StandIn(PowerOn{KeepLast: true})
+	regPowerOn   = regmap.At(0x0054, "power_on", regmap.Word(decodePowerOn, encodePowerOn)).StandIn(unknownPowerOn)
 
 	regIP                  = regmap.At(0x006B, "network.ip", regmap.Codec[IP]{Len: 7, Decode: decodeIP, Encode: encodeIP})
 	regDNS                 = regmap.At(0x0079, "network.dns", regmap.Codec[DNS]{Len: 4, Decode: decodeDNS, Encode: encodeDNS})

@@ -25,7 +25,8 @@ func (d *Device) SetUnit(ctx context.Context, unit uint8) error {
 	return set(ctx, d, "set unit", regUnit, unit)
 }
 
-// ReadSerial returns the format of the RS-485 port.
+// ReadSerial returns the format of the RS-485 port. A code with no meaning is
+// [modbus.ErrBadReply], and [Device.SetSerial] overwrites it.
 func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 	s, err := serialTable.Read(ctx, d.base.Client, serialSpan)
 	if err != nil {

@@ -62,6 +62,18 @@ func TestAnErasedSettingIsShownKeptAndOverwritten(t *testing.T) {
 	}
 }
 
+func TestAnErasedSettingCanBeGivenItsStandInValue(t *testing.T) {
+	for want, change := range map[string]func(*e831.Config){
+		"06 00540040": func(c *e831.Config) { c.PowerOn = e831.PowerOn{KeepLast: true} },
+		"06 00540000": func(c *e831.Config) { c.PowerOn.KeepLast = false },
+		"06 01610001": func(c *e831.Config) { c.Network.Cloud, c.Unknown = true, c.Unknown.With("network.cloud", false) },
+	} {
+		d, recorder := erased(t, 0x0050, 0x0120)
+		expect.OK(t, d.UpdateConfig(t.Context(), edit(change)))
+		expect.Value(t, want)(strings.Join(writes(recorder), ", "), nil)
+	}
+}
+
 func TestAWhollyErasedModuleCanBeRestored(t *testing.T) {
 	d, _ := erased(t, 0x0050, 0x0120)
 	held, err := d.ReadConfig(t.Context())

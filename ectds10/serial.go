@@ -54,7 +54,8 @@ var (
 	}
 )
 
-// ReadSerial returns the stored format of the serial line.
+// ReadSerial returns the stored format of the serial line. A code with no meaning
+// is [modbus.ErrBadReply], and [Device.SetSerial] overwrites it.
 func (d *Device) ReadSerial(ctx context.Context) (modbus.Serial, error) {
 	s, err := serialTable.Read(ctx, d.base.Client, serialSpan)
 	return s, d.base.Wrap("read serial", err)
