@@ -46,7 +46,9 @@ func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
 		reading, cancel := context.WithTimeout(ctx, reportTime)
 		defer cancel()
 		progress := f.con.Begin("reading, for a minute at most")
+		reached := false
 		err := f.withAny(reading, func(c conn[D]) (err error) {
+			reached = true
 			file.Report, err = report.Run(reading, c.transport, c.unit, d)
 			return err
 		})
@@ -56,6 +58,8 @@ func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
 			return console.Result(f.con, file, file.Lines()...)
 		case errors.Is(err, context.Canceled):
 			return report.Redact(err)
+		case !reached && f.via.given && reading.Err() != nil:
+			return hinted{report.Redact(err), `If the remote is only slow, save "modbuskit e90dtu path" to a file and give that as --path.`}
 		}
 		return hinted{report.Redact(err), `"modbuskit ` + f.name + ` info" gives the whole error, with addresses and all that came.`}
 	})

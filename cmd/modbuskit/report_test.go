@@ -175,6 +175,33 @@ func TestReportOfASleepingRemote(t *testing.T) {
 	})
 }
 
+func TestReportOfARemoteThatSleepsTooLongToBeFound(t *testing.T) {
+	t.Parallel()
+	path := saveFile(t, `{"host_unit": 1, "remote_unit": 2}`)
+	synctest.Test(t, func(t *testing.T) {
+		bus := onAir(t, nil, sim.E90DTULowPower(4*time.Second, 14*time.Second, 5*time.Second))
+		runReport(t, bus, "e90dtu report --via 2").ends(exitFailed, "--path")
+		runReport(t, bus, "e90dtu report --timeout 25s --path "+path).ends(exitOK, "is 3.9 V", " 0 contradicted")
+	})
+}
+
+func TestReportJudgesASupplyByItsFlags(t *testing.T) {
+	t.Parallel()
+	served := serve(t, sim.NewPSU(1)).link
+	for flags, want := range map[string]string{
+		"--link rtu://COM9?baud=115200 --model SK120": "7 confirmed, 0 contradicted",
+		"--link rtu://COM9 --model SK60":              "Code 6 is taken for 115200 baud and the link has 9600",
+		"--link tcp://gateway --model SK60":           "taken for an SK120, and --model says SK60",
+	} {
+		var stdout, stderr strings.Builder
+		s := newSession(process{nil, &stdout, &stderr, func(string) string { return "" }})
+		s.openLink = func(string, ...transport.Option) (*transport.Link, error) { return transport.Open(served) }
+		if status := s.run(t.Context(), strings.Fields("psu report "+flags)); status != exitOK || !strings.Contains(stdout.String(), want) {
+			t.Errorf("%s: status %d, printed %s%swant %q", flags, status, &stdout, &stderr, want)
+		}
+	}
+}
+
 func TestNoReportOfASilentDevice(t *testing.T) {
 	t.Parallel()
 	for name := range reportable {
@@ -182,9 +209,12 @@ func TestNoReportOfASilentDevice(t *testing.T) {
 			if o := runReport(t, sim.NewBus(), name+" report --json").ends(exitFailed, "no reply", "Check the wiring"); o.stdout != "" {
 				t.Errorf("%s printed %s", o.line, o.stdout)
 			}
-			runReport(t, onAir(t, nil), name+" report --via 3 --unit "+map[bool]string{true: "3", false: "5"}[name == "e90dtu"]).ends(exitFailed, "no reply")
 		})
 	}
+	synctest.Test(t, func(t *testing.T) {
+		runReport(t, onAir(t, nil), "e90dtu report --via 3").ends(exitFailed, "no reply")
+		runReport(t, onAir(t, nil), "ectds10 report --via 2 --unit 5").ends(exitFailed, "no reply")
+	})
 }
 
 func TestReportOfAProbeWithTheLongestDelay(t *testing.T) {

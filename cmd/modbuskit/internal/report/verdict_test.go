@@ -129,8 +129,11 @@ var trials = map[string][]trial{
 	"The highest limits": {
 		supply.leavesOpen(), bigSupply.leavesOpen(), supply.contradicts(holds(0x53, 3801)), supply.contradicts(holds(0x54, 6201)), bigSupply.contradicts(holds(0x55, 1321)),
 	},
-	"Current counts":       {supply.confirms(), supply.leavesOpen(holds(0x54, 620)), bigSupply.leavesOpen(), bigSupply.contradicts(holds(0x54, 20000))},
-	"The over-power limit": {supply.confirms(), supply.leavesOpen(holds(0x55, 150)), bigSupply.leavesOpen(), bigSupply.contradicts(holds(0x55, 12000))},
+	"Current counts": {supply.confirms(), supply.leavesOpen(holds(0x54, 620)), bigSupply.leavesOpen(), bigSupply.contradicts(holds(0x54, 20000))},
+	"The over-power limit": {
+		supply.confirms(), supplyWith(Supply{Model: psu.SK120}, sim.PSUWithModelCode(0x1234)).confirms(),
+		supply.leavesOpen(holds(0x55, 150)), bigSupply.leavesOpen(), bigSupply.contradicts(holds(0x55, 12000)),
+	},
 	"Measured power": {
 		supply.confirms(switchedOn), bigSupply.confirms(switchedOn), supply.leavesOpen(),
 		supply.contradicts(switchedOn, holds(4, 144)), bigSupply.contradicts(switchedOn, holds(4, 1440)),
