@@ -36,13 +36,13 @@ type GoburrowClient interface {
 // reply or timeout.
 //
 // Each request gets its own timeout, or else the handler's. Urgent requests go
-// first. Nothing is sent twice. The handler is closed after a failure, and opens
-// again by itself.
+// first. Nothing is sent twice. A port or socket that fails is opened again.
 //
 // A reply that is up to five timeouts late is never returned for another request.
 // On RTU and ASCII, reads therefore wait for that long after a request has got no
 // usable reply. So does a write with the same unit and function, unless it is
-// urgent. The port is then emptied with a read to unit 0, which nobody answers.
+// urgent. The late reply is then discarded. On Windows, behind a gateway, or if
+// handler is not h itself, that takes a read to unit 0, which no device should answer.
 //
 // There are no events, broadcasts, routing prefixes or functions beyond the eight:
 // those are [errors.ErrUnsupported]. An adapter's echo can pass for a write's

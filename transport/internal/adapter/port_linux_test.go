@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/goburrow/serial"
@@ -218,6 +219,41 @@ func TestTimeoutLeavesANamedPortOpen(t *testing.T) {
 	if opened != 1 {
 		t.Errorf("the port was opened %d times", opened)
 	}
+}
+
+func TestNamedPortThatIsPluggedInAgain(t *testing.T) {
+	r := realRig(t, frame.RTU, asItIs)
+	dial := r.handler.dial
+	r.handler.dial = func(time.Duration) (io.ReadWriteCloser, error) { // its descriptor is from before
+		r.handler.dial = dial
+		return os.Open(os.DevNull)
+	}
+	r.want(r.write(r.Context(), 2, 5, 1), modbus.ErrOutcomeUnknown)
+	r.want(r.write(r.Context(), 1, 5, 1))
+}
+
+// The clock is fake, and only the stray bytes are on the real port.
+func TestRequestLetsAStrayFrameEnd(t *testing.T) {
+	term, err := pseudoterm.Open()
+	expect.OK(t, err)
+	defer term.Close()
+	on(t, withoutIDs["rtu"], func(r *rig) {
+		h := r.handler
+		r.tr = transport.GoburrowHandler(h, &serialHandler{whole{h}, serial.Config{Address: term.Path}}, &h.SlaveID, &h.Timeout)
+		stray := func(length time.Duration) {
+			for at := time.Duration(0); at < length; at += 3 * time.Millisecond {
+				time.AfterFunc(at, func() { _, _ = term.Write([]byte{0}) })
+			}
+			synctest.Wait()
+		}
+		stray(prompt)
+		r.takes(prompt+latency, 2*prompt, func() { r.want(r.read(r.Context(), 1, 1)) })
+		r.healthy()
+
+		stray(timeout)
+		r.want(r.read(r.Context(), 1, 2), modbus.ErrNotSent)
+		r.takes(0, prompt, func() { r.want(r.write(r.Context(), 1, 5, 0)) })
+	})
 }
 
 func TestAddressThatIsNoPortIsLeftAlone(t *testing.T) {
