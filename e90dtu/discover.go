@@ -39,7 +39,8 @@ func (p *Path) prepare(ctx context.Context, req modbus.Request) error {
 	if err := p.knowRemote(ctx, toRemote); err != nil || toRemote {
 		return unprepared(err)
 	}
-	return unprepared(p.knowOthers(ctx))
+	p.knowOthersPolling(ctx)
+	return unprepared(p.locateOthers(ctx))
 }
 
 // unprepared returns the error of a request that err has kept from being sent.
@@ -157,24 +158,41 @@ func (p *Path) knowRemote(ctx context.Context, toRemote bool) error {
 	})
 }
 
-// knowOthers reads what p's requests depend on of the other remotes. A dead one
-// stops them only if a power cycle may have moved it to p's target.
-func (p *Path) knowOthers(ctx context.Context) error {
-	for _, r := range locked(p.site, func() []*remote { return p.site.others(p.far) }) {
-		via := locked(p.site, func() *Path { return r.via })
-		if via == nil {
-			continue
+// neighbours returns a path to each other remote that has been read.
+func (p *Path) neighbours() (paths []*Path) {
+	p.site.do(func() {
+		for _, r := range p.site.others(p.far) {
+			if r.via != nil {
+				paths = append(paths, r.via)
+			}
 		}
-		switchedOn := func() bool { return !r.pollingKnown() && !r.pollSought }
-		_ = p.inTurn(ctx, &r.turn, switchedOn, func() error {
+	})
+	return paths
+}
+
+// knowOthersPolling reads the entries that other remotes have begun to poll. A dead
+// one must not stop this one, so after a failure what is known has to do.
+func (p *Path) knowOthersPolling(ctx context.Context) {
+	for _, other := range p.neighbours() {
+		r := other.far
+		needed := func() bool { return !r.pollingKnown() && !r.pollSought }
+		_ = p.inTurn(ctx, &r.turn, needed, func() error {
 			defer p.site.do(func() { r.pollSought = true })
-			return via.readPolling(ctx, via.scout(), locked(p.site, func() regmap.Image { return maps.Clone(r.read) }))
+			return other.readPolling(ctx, other.scout(), locked(p.site, func() regmap.Image { return maps.Clone(r.read) }))
 		})
-		mayShareTarget := func() bool {
+	}
+}
+
+// locateOthers finds the remotes that a power cycle may have moved to p's target,
+// or away from it.
+func (p *Path) locateOthers(ctx context.Context) error {
+	for _, other := range p.neighbours() {
+		r := other.far
+		needed := func() bool {
 			return p.seeksAddress() && len(r.addresses) > 1 && slices.Contains(r.addresses, p.target().Address)
 		}
-		if err := p.inTurn(ctx, &r.turn, mayShareTarget, func() error { return via.locate(ctx, regmap.Image{}) }); err != nil {
-			return fmt.Errorf("remote %d may run on the LoRa address of remote %d: %w", via.unit, p.unit, err)
+		if err := p.inTurn(ctx, &r.turn, needed, func() error { return other.locate(ctx, regmap.Image{}) }); err != nil {
+			return fmt.Errorf("remote %d may run on the LoRa address of remote %d: %w", other.unit, p.unit, err)
 		}
 	}
 	return nil

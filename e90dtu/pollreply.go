@@ -28,7 +28,8 @@ type PollReply struct {
 
 	// Entry is the entry that it answers. A reply does not name its register,
 	// nor its remote. So Entry is nil unless exactly one entry, among those of
-	// all known remotes, has its unit, function and length.
+	// all known remotes, has its unit, function and length. It is also nil while
+	// one of them may be polling entries that have not been read.
 	Entry *PollEntry `json:"entry,omitempty"`
 }
 
@@ -93,6 +94,7 @@ type pollView struct {
 	running  polled // this remote's
 	possible polled // those, and what an unseen restart would have brought in
 	others   polled
+	partial  bool // a remote may be polling entries that have not been read
 }
 
 const labelSize = 4
@@ -109,6 +111,7 @@ func (d *Device) newPollWatch(ctx context.Context) (*pollWatch, error) {
 	w := &pollWatch{Transport: d.base.Transport, labels: make([]PollEntry, 1)}
 	w.entries = func() pollView { return pollView{running: entries, possible: entries} }
 	if p := d.route(); p != nil {
+		p.knowOthersPolling(ctx)
 		w.entries = p.pollView
 	}
 	if len(w.entries().possible) == 0 {
@@ -121,6 +124,9 @@ func (p *Path) pollView() pollView {
 	p.site.mu.Lock()
 	defer p.site.mu.Unlock()
 	v := pollView{running: p.far.polled, possible: p.far.pollable, others: p.polledByOthers()}
+	for _, r := range p.site.remotes {
+		v.partial = v.partial || r.mayPoll && !r.pollingKnown()
+	}
 	if p.far.restarting > 0 {
 		v.running = union(v.running, v.possible...)
 	}
@@ -163,7 +169,7 @@ func (v pollView) label(b []byte) PollEntry {
 	if len(fitting) == 0 {
 		fitting = v.possible.fitting(b)
 	}
-	if len(fitting) != 1 || len(v.others.fitting(b)) > 0 {
+	if v.partial || len(fitting) != 1 || len(v.others.fitting(b)) > 0 {
 		return PollEntry{}
 	}
 	return fitting[0]

@@ -122,6 +122,46 @@ func TestAReplyThatTwoRemotesCouldSendHasNoLabel(t *testing.T) {
 	})
 }
 
+func TestEntriesThatAreNotKnownLeaveNoLabel(t *testing.T) {
+	const lookalike = "32 03 00 00 00 01"
+	for name, store := range map[string]func(*testing.T, *farm){
+		"stored by another process": func(t *testing.T, f *farm) {
+			expect.OK(t, e90dtu.New(f.line, hostUnit).Path(3).Remote().SetPollEntry(t.Context(), 0, polls(lookalike)))
+		},
+		"overwritten by a write that was lost": func(t *testing.T, f *farm) {
+			remote := f.host.Path(3).Remote()
+			expect.OK(t, remote.UpdateConfig(t.Context(), edit(func(c *e90dtu.Config) { c.Polling.Entries[0] = polls(lookalike) })))
+			f.atPacket(func(n int) bool { return n == 0 })
+			expect.Error(t, remote.SetPollEntry(t.Context(), 0, polls("32 03 00 00 00 02")), modbus.ErrOutcomeUnknown, "")
+		},
+	} {
+		inBubble(t, name, func(t *testing.T) {
+			f := newFarm(t, layout{aimed: true, twins: true})
+			slowPolling(t, f.host.Path(2), "32 03 00 02 00 01")
+			replies := collect(t, f.host.Path(2).Remote().WatchPollReplies)
+			store(t, f)
+			expect.OK(t, f.host.Path(3).Remote().EnablePolling(t.Context(), time.Hour, true))
+			f.radios[3].PowerCycle()
+			f.poll(3)
+			expect.Value(t, "?")(labels(replies()), nil)
+		})
+	}
+}
+
+func TestARemoteKnownFromARetuneCountsToo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := newFarm(t, layout{aimed: true, twins: true})
+		slowPolling(t, f.host.Path(2), "32 03 00 02 00 01")
+		slowPolling(t, f.host.Path(3), "32 03 00 00 00 03")
+		f.restartProgram()
+		expect.OK(t, retuneAll(t.Context(), f))
+		replies := collect(t, f.host.Path(2).Remote().WatchPollReplies)
+		f.poll(2)
+		expect.Value(t, "02")(labels(replies()), nil)
+		expect.Error(t, second(modbus.NewClient(f.host.Path(2), 50).ReadHoldingRegisters(t.Context(), 0, 3)), modbus.ErrInvalid, "another remote polls")
+	})
+}
+
 func TestAReplyThatCannotFitAPacketIsRefused(t *testing.T) {
 	underEach(t, readBacks, func(t *testing.T, reading radioOptions) {
 		f, ctx := newFarm(t, layout{all: append(reading, sim.E90DTURegisters(0x0B81, 2))}), t.Context()

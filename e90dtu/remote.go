@@ -55,6 +55,7 @@ type remote struct {
 type polling struct {
 	polled   []PollEntry // since its last restart that is known or may have been ordered
 	pollable []PollEntry // those, and all that a power cycle may have brought in
+	offered  []PollEntry // all that it may have stored since its last certain restart
 
 	mayPoll     bool // the switch has been on since the last certain restart
 	pollChanged bool // since then
@@ -139,7 +140,7 @@ func (r *remote) restarted() {
 	clear(r.unsure)
 	r.restarts++
 	r.quickest = trip{}
-	r.polled, r.mayPoll, r.pollChanged = r.pollable, false, false
+	r.polled, r.offered, r.mayPoll, r.pollChanged = r.pollable, nil, false, false
 	if address, ok := r.read[regAddress.Addr]; ok {
 		r.located = r.located && r.addresses[0] == address
 		r.settleAt(address)
@@ -210,10 +211,12 @@ func (r *remote) allowForStored() {
 
 func (r *remote) allowForPolling() {
 	code, switchKnown := r.read[regPolling.Addr]
+	if r.pollChanged { // any write may have been lost
+		r.offered = union(r.offered, slices.Concat(entriesIn(r.stored()), entriesIn(r.read))...)
+	}
 	switch {
 	case r.pollChanged && (r.mayPoll || !switchKnown):
-		r.pollable = union(r.pollable, entriesIn(r.stored())...)
-		r.pollable = union(r.pollable, entriesIn(r.read)...) // a write may have been lost
+		r.pollable = union(r.pollable, r.offered...)
 	case r.pollChanged, !switchKnown:
 	case code == 0:
 		r.polled, r.pollable, r.mayPoll = nil, nil, false

@@ -1,6 +1,7 @@
 package e90dtu
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -57,6 +58,7 @@ func (r *retune) read(ctx context.Context, m *member) error {
 		return err
 	}
 	m.image = image
+	r.host.site.do(func() { m.path.far.via = cmp.Or(m.path.far.via, m.path) })
 	return nil
 }
 
