@@ -3,28 +3,29 @@ package e90dtu
 import (
 	"context"
 	"errors"
+	"math/bits"
 	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
 // The wait for a dead remote holds the line. So after its first silences it gets
-// the whole wake-up margin only now and then.
+// the whole wake-up margin ever more rarely.
 const (
-	patientSilences = 3
-	patientEvery    = 16 // silences
-	patientAfter    = 20 * time.Minute
+	patientEvery = 16 // silences
+	patientAfter = 20 * time.Minute
 )
 
 // An absence is how long a remote has left its scouts unanswered.
 type absence struct {
-	silences   int
+	silences   uint
 	lastWaited time.Time // for the whole margin
 }
 
 // takeMargin reports whether the next request gets the whole margin.
 func (a *absence) takeMargin(now time.Time) bool {
-	due := a.silences < patientSilences || a.silences%patientEvery == 0 || now.Sub(a.lastWaited) >= patientAfter
+	doubled := a.silences < patientEvery && bits.OnesCount(a.silences) <= 1
+	due := doubled || a.silences%patientEvery == 0 || now.Sub(a.lastWaited) >= patientAfter
 	if due {
 		a.lastWaited = now
 	}

@@ -52,6 +52,7 @@ func TestARemoteThatWakesLateIsPickedUpAfterALongAbsence(t *testing.T) {
 		pause         time.Duration
 	}{
 		"after one failure":     {quick, 1, 1, 0},
+		"after five failures":   {quick, 5, 3, 0},
 		"like its host":         {late, 20, 1, 0},
 		"asked back to back":    {quick, 20, 16, 0},
 		"asked every half hour": {quick, 20, 1, 30 * time.Minute},
