@@ -233,7 +233,8 @@ func (p *Path) survey(ctx context.Context, image regmap.Image, locate bool, chec
 		return err
 	}
 	if locate && locked(p.site, p.seeksAddress) {
-		if err := p.locate(ctx, image); err != nil {
+		// PathTo must return a path on which the remote can be rebooted.
+		if err := p.locate(ctx, image); err != nil && (p.lazy || !errors.Is(err, modbus.ErrTimeout)) {
 			return err
 		}
 	}
