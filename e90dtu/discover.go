@@ -127,9 +127,12 @@ func (p *Path) knowHost(ctx context.Context) error {
 
 // readAsHost reads what image lacks. The site takes note of it.
 func (d *Device) readAsHost(ctx context.Context, image regmap.Image) error {
-	err := d.readBlocks(ctx, image, radioBlock, featureBlock)
+	var err error
+	if !modbus.IsUrgent(ctx) { // a read across holes may cost timeouts
+		err = d.readBlocks(ctx, image, radioBlock, featureBlock)
+	}
 	if err == nil {
-		err = d.readMissing(ctx, image, regBaud.Span())
+		err = d.readMissing(ctx, image, pathSpans...)
 	}
 	if err != nil {
 		return fmt.Errorf("read the host: %w", err)

@@ -143,8 +143,15 @@ func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Resp
 	if !req.Broadcast {
 		defer func() { p.countMiss(err) }()
 	}
-	ticket := p.far.order.Join(ctx)
-	defer ticket.Leave()
+	ticket := p.join(ctx)
+	defer ticket.leave()
+	if u := locked(p.site, func() *tuner { return p.site.tuner }); u != nil && modbus.IsUrgent(ctx) {
+		release, err := u.reach(ctx, p.far)
+		if err != nil {
+			return modbus.Response{}, unprepared(err)
+		}
+		defer release()
+	}
 	if err := p.prepare(ctx, req); err != nil {
 		return modbus.Response{}, err
 	}
@@ -159,12 +166,33 @@ func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Resp
 	return p.askDevice(ctx, s, req, send)
 }
 
+// A ticket is a call's place among those that may be for the same device: the calls
+// to the same target, through any remote, and those through the same remote, whose
+// target may change.
+type ticket struct{ target, remote *queue.Ticket }
+
+func (p *Path) join(ctx context.Context) ticket {
+	target := p.site.order.Join(ctx)
+	return ticket{target: target, remote: p.far.order.Join(target.Context(ctx))}
+}
+
+func (t ticket) leave() {
+	t.remote.Leave()
+	t.target.Leave()
+}
+
 // sendInOrder sends req, unless it would undo a write that has passed it.
-func (p *Path) sendInOrder(ctx context.Context, ticket *queue.Ticket, s PathSettings, req modbus.Request) (modbus.Response, error) {
-	if err := ticket.Admit(req); err != nil {
+func (p *Path) sendInOrder(ctx context.Context, t ticket, s PathSettings, req modbus.Request) (modbus.Response, error) {
+	aimed := req
+	aimed.Prefix = append(s.Target.prefix(), req.Prefix...)
+	err := t.target.Admit(aimed)
+	if err == nil {
+		err = t.remote.Admit(req)
+	}
+	if err != nil {
 		return modbus.Response{}, errs.NotSent(err)
 	}
-	ctx = ticket.Context(ctx)
+	ctx = t.remote.Context(ctx)
 	radio := p.radioAt(req, s.Target)
 	if radio == nil {
 		return p.carry(ctx, s, req)

@@ -37,13 +37,14 @@ func (d *Device) Retune(ctx context.Context, remoteUnit uint8, edit func(*Tuning
 	var path *Path
 	err := d.base.Exclusive(ctx, fmt.Sprintf("retune with unit %d", remoteUnit), func(ctx context.Context) error {
 		r, err := d.newRetune(ctx, []uint8{remoteUnit}, opts)
-		if err == nil {
-			err = r.planPair(ctx, edit)
-		}
-		if err == nil {
-			err = r.run(ctx)
-		}
 		if err != nil {
+			return err
+		}
+		defer r.shareHost(ctx)()
+		if err := r.planPair(ctx, edit); err != nil {
+			return err
+		}
+		if err := r.run(ctx); err != nil {
 			return err
 		}
 		path = r.members[0].path
@@ -72,6 +73,7 @@ func (d *Device) RetuneAll(ctx context.Context, remoteUnits []uint8, edit func(*
 		if err != nil {
 			return err
 		}
+		defer r.shareHost(ctx)()
 		r.all = true
 		if err := r.choose(edit); err != nil {
 			return err
@@ -82,7 +84,7 @@ func (d *Device) RetuneAll(ctx context.Context, remoteUnits []uint8, edit func(*
 			return r.run(ctx)
 		case slices.ContainsFunc(r.members, func(m *member) bool { return m.lost }):
 			return r.retreat(ctx, err)
-		case r.tuneHost(context.WithoutCancel(ctx), r.old) != nil: // a search may have moved it
+		case r.leaveHost(context.WithoutCancel(ctx), r.old) != nil: // a search may have moved it
 			return r.failure(err, nil)
 		}
 		return err
@@ -93,6 +95,7 @@ func (d *Device) RetuneAll(ctx context.Context, remoteUnits []uint8, edit func(*
 // and member.on give each radio's.
 type retune struct {
 	host    *Device
+	tuner   *tuner
 	members []*member
 	all     bool // it is RetuneAll
 
@@ -129,6 +132,19 @@ func (d *Device) newRetune(ctx context.Context, units []uint8, opts []PathOption
 		m.at = r.old
 	}
 	return r, nil
+}
+
+// shareHost lets urgent requests move the host too, until stop is called.
+func (r *retune) shareHost(ctx context.Context) (stop func()) {
+	// With the retune's own context, their writes do not count as overtaking it.
+	urgent, s := modbus.Urgent(context.WithoutCancel(ctx)), r.host.site
+	r.tuner = &tuner{site: s, tuneUrgently: func(t Tuning) error {
+		_, err := r.writeHost(urgent, t)
+		return err
+	}}
+	r.tuner.expectAll(r.old)
+	s.do(func() { s.tuner = r.tuner })
+	return func() { s.do(func() { s.tuner = nil }) }
 }
 
 // choose lets edit make the wanted tuning.
@@ -299,7 +315,7 @@ func (r *retune) retreat(ctx context.Context, cause error) error {
 
 // finish leaves the host on t, and returns the call's result.
 func (r *retune) finish(ctx context.Context, t Tuning, cause error) error {
-	switch err := r.tuneHost(ctx, t); {
+	switch err := r.leaveHost(ctx, t); {
 	case err != nil:
 		return r.failure(cmp.Or(cause, err), nil)
 	case cause != nil:

@@ -24,6 +24,10 @@ const (
 
 	// firstPatience is enough while giving up leaves nothing behind.
 	firstPatience = 2
+
+	// mostCuts is how often one read makes way, so that a retune ends also under
+	// steady urgent traffic.
+	mostCuts = 3
 )
 
 // errHost marks the failure to put the host on a tuning.
@@ -55,15 +59,35 @@ func (r *retune) isFinal(ctx context.Context, err error) bool {
 	return ctx.Err() != nil || errors.Is(err, errHost) || errors.Is(err, modbus.ErrClosed) || wasWithheld(err) && !r.wrote
 }
 
-// ask sends req once, with the host on t.
+// ask sends req with the host on t. A read makes way for an urgent request that
+// needs another tuning, and is then sent again.
 func (r *retune) ask(ctx context.Context, m *member, t Tuning, req modbus.Request) (modbus.Response, error) {
-	if err := r.tuneHost(ctx, t); err != nil {
+	for cuts := 0; req.Function.IsRead() && cuts < mostCuts; cuts++ {
+		trip, cut := context.WithCancel(ctx)
+		resp, err := r.askOnce(trip, m, t, req, cut)
+		wasCut := err != nil && trip.Err() != nil && ctx.Err() == nil
+		if cut(); !wasCut {
+			return resp, err
+		}
+	}
+	return r.askOnce(ctx, m, t, req, nil)
+}
+
+func (r *retune) askOnce(ctx context.Context, m *member, t Tuning, req modbus.Request, cut func()) (modbus.Response, error) {
+	release, err := r.holdHost(ctx, t, cut)
+	if err != nil {
 		return modbus.Response{}, unprepared(err)
 	}
+	defer release()
 	p := m.path
 	s := p.patientSettings()
 	if r.hostOn(t).Address == BroadcastAddress && (m.touched || p.options.target == nil) {
 		s.Target = s.Target.at(BroadcastAddress) // its address may be changing
+	}
+	op, _ := pdu.Parse(req.Function, req.Data)
+	reboots := op.Addr == addrReboot
+	if reboots { // a request that comes meanwhile would go out after it
+		r.tuner.expect(p.far, r.hostOn(*m.holds), 0)
 	}
 	resp, err := p.askRadio(ctx, p.far, s, req)
 	if !req.Function.IsRead() && !wasWithheld(err) {
@@ -72,6 +96,12 @@ func (r *retune) ask(ctx context.Context, m *member, t Tuning, req modbus.Reques
 	if wasAnswered(resp, err) {
 		m.at, m.maybe = t, m.stores
 		r.answers++
+	}
+	switch {
+	case reboots && !wasWithheld(err) && !wasRefused(resp):
+		r.tuner.expect(p.far, r.hostOn(*m.holds), restartPause)
+	case reboots, wasAnswered(resp, err):
+		r.tuner.expect(p.far, r.hostOn(t), 0)
 	}
 	return resp, err
 }
@@ -111,11 +141,28 @@ func (r *retune) lose(m *member) {
 	}
 }
 
+// holdHost keeps the host on t, until release is called.
+func (r *retune) holdHost(ctx context.Context, t Tuning, cut func()) (release func(), err error) {
+	return r.tuner.hold(ctx, func() Tuning { return r.hostOn(t) }, func(t Tuning) error { return r.tuneHost(ctx, t) }, cut)
+}
+
+// leaveHost puts the host on t for good.
+func (r *retune) leaveHost(ctx context.Context, t Tuning) error {
+	r.tuner.expectAll(r.hostOn(t))
+	release, err := r.holdHost(ctx, t, nil)
+	if err == nil {
+		release()
+	}
+	return err
+}
+
 // tuneHost writes what the host lacks of t. After a write that may or may not have
 // been applied, the site has it read again.
 func (r *retune) tuneHost(ctx context.Context, t Tuning) (err error) {
 	for range r.patience {
-		if err = r.writeHost(ctx, r.hostOn(t)); err == nil {
+		var wrote bool
+		wrote, err = r.writeHost(ctx, t)
+		if r.wrote = r.wrote || wrote; err == nil {
 			return nil
 		}
 		if r.isFinal(ctx, err) || driver.Sleep(ctx, restartPause) != nil {
@@ -125,10 +172,10 @@ func (r *retune) tuneHost(ctx context.Context, t Tuning) (err error) {
 	return fmt.Errorf("%w: %w", errHost, errs.Cause(err))
 }
 
-func (r *retune) writeHost(ctx context.Context, t Tuning) error {
+func (r *retune) writeHost(ctx context.Context, t Tuning) (wrote bool, err error) {
 	d := r.host
 	if err := d.readAsHost(ctx, d.site.hostImage()); err != nil {
-		return err
+		return false, err
 	}
 	host := surveyOf(d.site.hostImage())
 	for _, w := range r.writable(t) {
@@ -136,9 +183,9 @@ func (r *retune) writeHost(ctx context.Context, t Tuning) error {
 			continue
 		}
 		err := w.Send(ctx, d.base.Client)
-		if r.wrote = r.wrote || !wasWithheld(err); err != nil {
-			return err
+		if wrote = wrote || !wasWithheld(err); err != nil {
+			return wrote, err
 		}
 	}
-	return nil
+	return wrote, nil
 }

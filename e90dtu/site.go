@@ -20,6 +20,7 @@ import (
 // It learns from the requests that pass, and makes none.
 type site struct {
 	hostTurn   queue.Queue // so that one call reads the host for all
+	order      queue.Order // of the writes on all paths, by their target
 	avoidHoles atomic.Bool // see [holes]
 	events     hub.Hub     // the matchers of those who subscribe through a path
 
@@ -31,6 +32,8 @@ type site struct {
 	hostBaud   int
 	hostKnown  bool // image is complete
 	retunes    int  // how often the host's tuning or send mode has changed
+
+	tuner *tuner // nil outside a retune
 
 	remotes    map[uint8]*remote
 	firstTurns map[uint8]*queue.Queue // for the first request to a unit
