@@ -40,6 +40,14 @@ func TestSetUnitOntoAnotherDevice(t *testing.T) {
 	}
 }
 
+func TestSetUnitFromASharedUnit(t *testing.T) {
+	t.Parallel()
+	for _, other := range []sim.Device{sim.NewECTDS10(1), sim.NewE831(1)} {
+		term := serveMock(t, simulating(other).and(simulating(sim.NewECTDS10(1))).behindGateway())
+		term.run("ectds10 set-unit 9 -y").ends(exitRefused, "several devices share unit 1").wrote()
+	}
+}
+
 func TestSetUnitOntoSilence(t *testing.T) {
 	t.Parallel()
 	serve(t, sim.NewE831(1)).run("e831 set-unit 9 -y --timeout 1s").ends(exitOK).wrote("01 06 00 4D 00 09")
@@ -227,5 +235,7 @@ func TestLimitsThatStandWideOpenApplyToASmallerModel(t *testing.T) {
 	small.typing(large.run("psu limits get").stdout).run("psu limits apply -").
 		ends(exitOK, "over_voltage_v is skipped: it is the top of a larger model", "over_current_a is skipped", "over_power_w: 150 -> 100", `-> "1h0m0s"`)
 	small.typing(`{"voltage_v": 3, "limits": {"over_voltage_v": 66}}`).run("psu group apply 2 -").ends(exitOK, "limits.over_voltage_v is skipped", "-> 3")
+	small.typing(large.run("psu group get 4").stdout).run("psu group apply 4 -").ends(exitOK, "current_a is skipped")
+	small.typing(`{"voltage_v": 3, "current_a": 15}`).run("psu group apply 4 -").ends(exitRefused, "current_a").wrote()
 	small.run("psu limits set time=2h over_voltage_v=66").ends(exitRefused, "over_voltage_v").wrote()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/psu"
@@ -70,18 +71,33 @@ func unfitLimits(ctx context.Context, d supply, _, wanted psu.Limits) (map[strin
 			"over_power_w":   wanted.OverPower == other.MaxOverPower && wanted.OverPower > m.MaxOverPower,
 		} {
 			if wideOpen {
-				reasons[key] = fmt.Sprintf("it is the top of a larger model than the %v", m)
+				reasons[key] = topOfLarger(m)
 			}
 		}
 	}
 	return reasons, err
 }
 
+func topOfLarger(m psu.Model) string {
+	return fmt.Sprintf("it is the top of a larger model than the %v", m)
+}
+
+// unfitGroup also skips the current that a larger model leaves the factory with.
 func unfitGroup(ctx context.Context, d supply, held, wanted psu.Group) (map[string]string, error) {
 	inLimits, err := unfitLimits(ctx, d, held.Limits, wanted.Limits)
+	if err != nil {
+		return nil, err
+	}
 	reasons := map[string]string{}
 	for key, reason := range inLimits {
 		reasons["limits."+key] = reason
+	}
+	m, err := d.ReadModel(ctx)
+	for _, other := range psu.Models() {
+		const factoryExcess = 0.1 // a new supply's current, above its rating
+		if other.MaxCurrent > m.MaxCurrent && math.Abs(float64(wanted.Current-other.MaxCurrent-factoryExcess)) < 1e-6 {
+			reasons["current_a"] = topOfLarger(m)
+		}
 	}
 	return reasons, err
 }

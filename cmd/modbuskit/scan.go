@@ -98,7 +98,7 @@ func (sc *scanner) conclude(bauds []int) error {
 	case sc.found > 0:
 		return nil
 	case len(sc.refused) == len(bauds):
-		return errors.New("the port takes none of the rates")
+		return errors.New("the port has refused every rate: check --bauds, and the link's parity")
 	case sc.garbled:
 		return errors.New("only garbled replies came: connect one device at a time, and check the link's parity")
 	}

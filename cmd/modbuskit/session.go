@@ -55,7 +55,7 @@ func (s *session) checkFormat(cmd *cobra.Command) error {
 	case s.con.JSON:
 		return errors.New("--csv and --json rule each other out")
 	case cmd.Annotations["csv"] == "" && !cmd.HasSubCommands():
-		return fmt.Errorf("%s has no values for --csv: use --json", cmd.CommandPath())
+		return fmt.Errorf("%q has no values for --csv: use --json", cmd.Name())
 	}
 	return nil
 }

@@ -34,6 +34,9 @@ func (f *family[D]) setUnitCommand() *cobra.Command {
 				if err := f.checkVacant(ctx, c, unit); err != nil {
 					return err
 				}
+				if err := f.checkAlone(ctx, c); err != nil {
+					return err
+				}
 			}
 			err := f.confirm(ctx, fmt.Sprintf("The device will answer only as unit %d, which no other device on its line may have.", unit))
 			if err != nil {
@@ -42,7 +45,7 @@ func (f *family[D]) setUnitCommand() *cobra.Command {
 			return f.done(c.device.SetUnit(ctx, unit), fmt.Sprintf("Unit %d is stored, and applies %s.", unit, f.applies))
 		})
 	})
-	cmd.Flags().BoolVar(&force, "force", false, "do not check that the new unit is silent")
+	cmd.Flags().BoolVar(&force, "force", false, "do not check that the new unit is silent, and the old one a single device")
 	return cmd
 }
 
@@ -64,6 +67,15 @@ func (f *family[D]) checkVacant(ctx context.Context, c conn[D], unit uint8) erro
 		}
 	}
 	return nil
+}
+
+// checkAlone refuses a unit that several devices share: all would get the write.
+func (f *family[D]) checkAlone(ctx context.Context, c conn[D]) error {
+	read := func(t modbus.Transport) { _, _ = f.newDriver(t, c.unit).ReadUnit(ctx) } // a refusal is an answer too
+	if scan.Shared(ctx, c.transport, f.census, c.unit, read) {
+		return refusef("several devices share unit %d, and all would get the write: connect one at a time", c.unit)
+	}
+	return ctx.Err()
 }
 
 // vacancyPatience is how long the slowest device may take to answer.

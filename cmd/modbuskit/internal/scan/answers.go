@@ -33,5 +33,14 @@ func Answers(ctx context.Context, t modbus.Transport, census *Census, unit uint8
 	return false, err
 }
 
+// Shared reports whether several devices answer when read asks a unit for
+// registers. The census must observe t's link.
+func Shared(ctx context.Context, t modbus.Transport, census *Census, unit uint8, read func(modbus.Transport)) bool {
+	census.begin(unit)
+	line := &questioner{inner: t, census: census}
+	read(line)
+	return line.heardSeveral(ctx)
+}
+
 // unsettled includes a question that a radio path refuses, because its remote polls the same.
 func unsettled(err error) bool { return silent(err) || errors.Is(err, modbus.ErrInvalid) }

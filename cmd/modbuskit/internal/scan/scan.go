@@ -63,13 +63,7 @@ func Unit(ctx context.Context, t modbus.Transport, census *Census, unit uint8, t
 	if line.answered == nil {
 		return Guess{}, false, cmp.Or(ctx.Err(), line.garbled)
 	}
-	if !census.foundSeveral() {
-		// A link listens only during a call, so ask once more.
-		again := *line.answered
-		again.Gap = secondReplyWait
-		_, _ = line.RoundTrip(ctx, again)
-	}
-	g.Shared = census.foundSeveral() || len(matches) > 1
+	g.Shared = line.heardSeveral(ctx) || len(matches) > 1
 	return g, true, cmp.Or(ctx.Err(), line.garbled)
 }
 
@@ -94,6 +88,17 @@ func (q *questioner) RoundTrip(ctx context.Context, req modbus.Request) (modbus.
 		q.answered = &req
 	}
 	return resp, err
+}
+
+// heardSeveral reports whether more than one device has answered.
+func (q *questioner) heardSeveral(ctx context.Context) bool {
+	if q.answered != nil && !q.census.foundSeveral() {
+		// A link listens only during a call, so ask once more.
+		again := *q.answered
+		again.Gap = secondReplyWait
+		_, _ = q.RoundTrip(ctx, again)
+	}
+	return q.census.foundSeveral()
 }
 
 // recognise returns the first of our devices that the unit is like, or all.
