@@ -74,9 +74,10 @@ func startSim(t *testing.T, args ...string) []string {
 }
 
 var (
-	codeBlock = regexp.MustCompile("(?s)```(\\w*)\n(.*?)```")
-	clock     = regexp.MustCompile(`(?m)^\d\d:\d\d:\d\d`)
-	linkURL   = regexp.MustCompile(`\S+://\S+`)
+	codeBlock  = regexp.MustCompile("(?s)```(\\w*)\n(.*?)```")
+	clock      = regexp.MustCompile(`(?m)^\d\d:\d\d:\d\d`)
+	commandEnd = regexp.MustCompile(`([^&])\n`)
+	linkURL    = regexp.MustCompile(`\S+://\S+`)
 )
 
 // TestManual runs each block of the manual against simulators of its own. A
@@ -97,7 +98,7 @@ func TestManual(t *testing.T) {
 
 func runBlock(t *testing.T, hasOutput bool, text string) {
 	text, served := aimAtSimulators(t, text)
-	script, want := "set -e\n"+text, ""
+	script, want := commandEnd.ReplaceAllString(text, "$1 || exit 1\n"), "" // "set -e" overlooks a failure ahead of &&
 	if hasOutput {
 		script = ""
 		for line := range strings.Lines(text) {
