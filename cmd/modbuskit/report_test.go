@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -37,14 +38,18 @@ var reportable = map[string]func(unit uint8) sim.Device{
 	},
 }
 
-// A tap is a connection that keeps the function of each RTU frame sent.
+// A tap is a connection that counts the RTU frames sent.
 type tap struct {
 	net.Conn
-	functions *[]modbus.Function
+	reads, others *atomic.Int32
 }
 
 func (c tap) Write(frame []byte) (int, error) {
-	*c.functions = append(*c.functions, modbus.Function(frame[1]))
+	if modbus.Function(frame[1]).IsRead() {
+		c.reads.Add(1)
+	} else {
+		c.others.Add(1)
+	}
 	return c.Conn.Write(frame)
 }
 
@@ -58,24 +63,24 @@ func runReport(t *testing.T, bus *sim.Bus, line string) outcome {
 func runReportOn(t *testing.T, dial func(context.Context, string, string) (net.Conn, error), line string) outcome {
 	t.Helper()
 	var stdout, stderr strings.Builder
-	var functions []modbus.Function
+	var reads, others atomic.Int32
 	s := newSession(process{nil, &stdout, &stderr, func(string) string { return "" }})
 	s.linkOptions = []transport.Option{transport.WithDialer(func(ctx context.Context, network, address string) (net.Conn, error) {
 		conn, err := dial(ctx, network, address)
-		return tap{conn, &functions}, err
+		return tap{conn, &reads, &others}, err
 	})}
 	start := time.Now()
 	status := s.run(t.Context(), strings.Fields(line+" --link rtu+tcp://secret.example:502?baud=9600"))
 	if took := time.Since(start); took > time.Minute {
 		t.Errorf("%s took %v", line, took)
 	}
-	if len(functions) == 0 || slices.ContainsFunc(functions, func(f modbus.Function) bool { return !f.IsRead() }) {
-		t.Errorf("%s sent the functions %v", line, functions)
+	time.Sleep(time.Minute) // for what is still under way
+	if reads.Load() == 0 || others.Load() > 0 {
+		t.Errorf("%s sent %d reads and %d other frames", line, reads.Load(), others.Load())
 	}
 	if all := stdout.String() + stderr.String(); strings.Contains(all, "secret") {
 		t.Errorf("%s names the link: %s", line, all)
 	}
-	time.Sleep(time.Minute) // for what is still on the air
 	return outcome{t: t, line: line, status: status, stdout: stdout.String(), stderr: stderr.String()}
 }
 

@@ -49,10 +49,10 @@ func ECTDS10() Device {
 			{"The SET button also erases the calibration", takes("a reset")},
 			{"Saved points can be written back", takesWrite},
 			{"Compensation and coefficients apply at once", takesWrite},
-			{"A new point is stored within 30 s of the command", takes("a calibration")},
+			{"A new point is stored within 2 minutes of the command", takes("a calibration")},
 			{"Both standards conduct 2 % more for each degree", takes("the standards, at two temperatures")},
 			{"With onboard compensation the transmitter's board is near 25 °C", takes("a thermometer on the board")},
-			{"An electrode settles with a time constant of up to about 150 s", takes("a change of liquid")},
+			{"An electrode settles with a time constant of up to 5 minutes", takes("a change of liquid")},
 			{"Active output has the form of a reply to function 03 or 04", takesWrite},
 		},
 	}

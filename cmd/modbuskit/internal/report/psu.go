@@ -81,6 +81,7 @@ func PSU(s Supply) Device {
 			{"Only the limits of the group with the live set points protect the output", takes("a trip")},
 			{"The charge and energy limits count 1 mAh and 10 mWh", takes("a trip")},
 			{"The time, charge and energy counters may restart when the output comes on, or add up", takesWrite},
+			{"A clock that restarts shows it at once, or within 2 s if it stood past the limit", takesWrite},
 			{"Constant power may raise the voltage above its set point", takesWrite},
 			{"Constant power lets the voltage set point be lowered, and leaving the mode does not raise it", takesWrite},
 			{"The models other than SK have no MPPT, battery cut-off, constant power or probe limit", takes("registers that are left alone")},
