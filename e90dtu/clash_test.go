@@ -20,7 +20,8 @@ func TestEachPathTargetsItsOwnRemote(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newFarm(t, layout{remotes: 3, aimed: true, twins: true, linked: true})
 		f.wantTanks(t, 4, 3, 2, 3)
-		expect.Value(t, e90dtu.Target{Address: 102, Channel: 23})(*f.path(t).Settings().Target, nil)
+		settings := f.path(t).Settings()
+		expect.Value(t, e90dtu.Target{Address: 102, Channel: 23})(*settings.Target, second(e90dtu.NewPath(f.line, settings)))
 	})
 }
 
@@ -66,6 +67,7 @@ func TestTheTargetIsTheAddressThatTheRemoteRunsOn(t *testing.T) {
 		expect.OK(t, err)
 		expect.Error(t, second(ectds10.New(path, 50).ReadConductivity(t.Context())), modbus.ErrNotSent, "reboot it, or name the address")
 		expect.OK(t, second(path.Remote().ReadBatteryVoltage(t.Context())))
+		expect.Error(t, second(e90dtu.NewPath(f.line, path.Settings())), modbus.ErrInvalid, "remote 3 had not answered at its target")
 		setAddress(t, f, 3, 103)
 		f.wantTanks(t, 3, 2)
 	})

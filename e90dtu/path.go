@@ -108,6 +108,7 @@ func (p *Path) settings() PathSettings {
 	if p.host != nil && p.site.hostBaud != 0 {
 		s = s.tuned(p.site.host.tuning)
 		s.HostBaud, s.Target = p.site.hostBaud, p.target()
+		s.TargetInDoubt = p.seeksAddress() && !r.located
 	}
 	s.RemoteBaud, s.EarlyWakeUp, s.SensorTimeout = cmp.Or(r.baud, factoryBaud), r.earlyWakeUp(), r.sensorTimeout
 	if !r.surveyed {

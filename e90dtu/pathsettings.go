@@ -37,6 +37,10 @@ type PathSettings struct {
 	// Target is nil unless the host is in fixed-point mode.
 	Target *Target `json:"target,omitempty"`
 
+	// TargetInDoubt says that the remote has not answered at Target, where another
+	// tank may be. [NewPath] refuses such settings.
+	TargetInDoubt bool `json:"target_in_doubt,omitempty"`
+
 	// Polled is the entries that the remote is polling.
 	Polled []PollEntry `json:"polled,omitempty"`
 
@@ -79,6 +83,9 @@ func (s PathSettings) check() error {
 		named("early_wake_up", millis, s.EarlyWakeUp),
 		named("sensor_timeout", millis, s.SensorTimeout),
 		s.Target.check(),
+	}
+	if s.TargetInDoubt {
+		problems = append(problems, errs.Invalidf("target_in_doubt: remote %d had not answered at its target; reboot it, and take the path's settings again", s.RemoteUnit))
 	}
 	if s.LowPower {
 		problems = append(problems, named("wor_period", regWORPeriod.Codec, s.WORPeriod))

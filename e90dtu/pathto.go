@@ -71,6 +71,9 @@ func (d *Device) Path(remoteUnit uint8, opts ...PathOption) *Path {
 // Unlike one from [Device.Path], this path may ask for a unit that has answered
 // through another remote. If one device answers, it counts as moved here.
 //
+// If the remote has stored a LoRa address that it does not run on yet, the path may
+// reach only the remote itself, until that is rebooted.
+//
 // Equal units are [modbus.ErrInvalid]. Settings that differ are [ErrMismatch],
 // also where the remote has only stored them, and [Device.Retune] then puts
 // them back. Most mismatches show only as [modbus.ErrTimeout], whose text lists

@@ -29,10 +29,12 @@ import (
 //
 // Stopping half way would strand the remote, so the undoing and all steps after
 // the reboot go on when ctx ends. A search gives up after ten timeouts on each
-// tuning.
+// tuning. Meanwhile an urgent request on one of d's paths takes the host to its
+// remote's tuning, and other requests may time out.
 //
 // With an edit that changes nothing, Retune only makes the remote store the
-// tuning in force, and does not reboot it.
+// tuning in force, and does not reboot it. If nothing reads back as different it
+// writes all seven settings, since a remote may hide what it has stored.
 func (d *Device) Retune(ctx context.Context, remoteUnit uint8, edit func(*Tuning) error, opts ...PathOption) (*Path, error) {
 	var path *Path
 	err := d.base.Exclusive(ctx, fmt.Sprintf("retune with unit %d", remoteUnit), func(ctx context.Context) error {
