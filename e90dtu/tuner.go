@@ -46,7 +46,7 @@ func (u *tuner) expectAll(t Tuning) {
 	u.site.do(func() { u.home, u.sightings = t, map[*remote]sighting{} })
 }
 
-func (u *tuner) find(r *remote) sighting {
+func (u *tuner) sightingOf(r *remote) sighting {
 	return locked(u.site, func() sighting {
 		if at, ok := u.sightings[r]; ok {
 			return at
@@ -57,10 +57,10 @@ func (u *tuner) find(r *remote) sighting {
 
 // reach keeps the host where r hears it, until release is called.
 func (u *tuner) reach(ctx context.Context, r *remote) (release func(), err error) {
-	if release, err = u.hold(ctx, func() Tuning { return u.find(r).tuning }, u.tuneUrgently, nil); err != nil {
+	if release, err = u.hold(ctx, func() Tuning { return u.sightingOf(r).tuning }, u.tuneUrgently, nil); err != nil {
 		return nil, err
 	}
-	if err := driver.Sleep(ctx, time.Until(u.find(r).from)); err != nil {
+	if err := driver.Sleep(ctx, time.Until(u.sightingOf(r).from)); err != nil {
 		release()
 		return nil, err
 	}
