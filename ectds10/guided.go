@@ -212,7 +212,7 @@ func (d *Device) awaitSteady(ctx context.Context, s Standard, c Config, opts Cal
 
 		p := CalibrationProgress{Reading: r, Elapsed: elapsed, Steady: elapsed - watch.run.since, Needed: opts.SteadyFor}
 		if !settled && p.Steady >= p.Needed {
-			p.Needed = (p.Steady/opts.SteadyFor + 1) * opts.SteadyFor
+			p.Needed = p.Steady.Truncate(opts.SteadyFor) + opts.SteadyFor
 		}
 		if opts.Progress != nil {
 			opts.Progress(p)

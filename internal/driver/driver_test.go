@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -97,20 +98,21 @@ func TestAnUrgentSequenceGoesFirstAndIsNotUndone(t *testing.T) {
 			time.Sleep(time.Second)
 			return modbus.Response{Function: req.Function, Data: req.Data}, nil
 		}), 1)
+		var calls sync.WaitGroup
 		set := func(ctx context.Context, addr, value uint16, want error) {
-			go func() {
+			calls.Go(func() {
 				err := b.Exclusive(ctx, "set", func(ctx context.Context) error { return b.Client.WriteRegister(ctx, addr, value) })
 				if !errors.Is(err, want) {
 					t.Errorf("%d to %d: got %v, want %v", value, addr, err, want)
 				}
-			}()
+			})
 			synctest.Wait()
 		}
 		set(t.Context(), 1, 1, nil)
 		set(t.Context(), 2, 1, modbus.ErrNotSent)
 		set(t.Context(), 3, 1, nil)
 		set(modbus.Urgent(t.Context()), 2, 0, nil)
-		time.Sleep(time.Minute)
+		calls.Wait()
 		if want := []string{"00010001", "00020000", "00030001"}; !slices.Equal(sent, want) {
 			t.Errorf("sent %q, want %q", sent, want)
 		}
