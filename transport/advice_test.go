@@ -104,6 +104,20 @@ func TestTelnetGateway(t *testing.T) {
 		r.send(unhex("FF FB 03 FF FD 03"))
 		p.fails(modbus.ErrTimeout).saying("FF FB 03 FF FD 03", "Telnet", "raw mode").notSaying("use ", "baud")
 	})
+	t.Run("is not blamed for what it passes on", func(t *testing.T) {
+		on(t, "rtu+tcp://gw:1?retries=0", func(r *rig) {
+			p := r.read(1)
+			req := r.expect(q1)
+			r.send(unhex("FF FB 03 FF FD 03"), r.frame(req, a1))
+			p.gives(1)
+			p = r.readFrom(9, 1, 1)
+			r.expect("09 03 0001 0001")
+			p.fails(modbus.ErrTimeout).notSaying("Telnet")
+			p = r.readFrom(7, 0xFF, 1)
+			r.expect("07 03 00FF 0001")
+			p.fails(modbus.ErrTimeout).saying("[FF FB 03 FF FD 03]", "Telnet")
+		})
+	})
 }
 
 func TestBytesThatAreNoFrameAreShownWhole(t *testing.T) {
@@ -120,6 +134,17 @@ func TestBytesThatAreNoFrameAreShownWhole(t *testing.T) {
 			p.fails(modbus.ErrTimeout).saying(shown)
 		})
 	}
+}
+
+func TestEachAttemptShowsOnlyItsOwnBytes(t *testing.T) {
+	on(t, "tcp://gw", func(r *rig) {
+		p := r.read(1)
+		for range 2 {
+			r.expect(q1)
+			r.send([]byte("ERR: no\r\n"))
+		}
+		p.fails(modbus.ErrTimeout).saying(`9 bytes came that are no frame: "ERR`)
+	})
 }
 
 func TestExceptionWhoseLengthFieldLeavesOutItsCode(t *testing.T) {
@@ -162,6 +187,24 @@ func TestCallTakesAnyCount(t *testing.T) {
 			r.reply(r.echo(request), reply)
 			p.atOnce().gives()
 		})
+	})
+	t.Run("and no probe asks for that count", func(t *testing.T) {
+		for _, first := range []func(*rig) *pending{call, typed} {
+			on(t, "rtu://?retries=0", func(r *rig) {
+				p := first(r)
+				r.answer(request, reply)
+				p.wait()
+				time.Sleep(time.Minute)
+				for _, sent := range []string{"01 04 2000 0002", "01 04 2000 0003"} {
+					r.do(func(ctx context.Context) error {
+						_, err := modbus.NewClient(r.link, 1).ReadInputRegisters(ctx, 0x2000, 2)
+						return err
+					})
+					r.expect(sent)
+					time.Sleep(1100 * ms)
+				}
+			})
+		}
 	})
 	t.Run("nor a late reply", func(t *testing.T) {
 		for _, first := range []func(*rig) *pending{call, typed} {

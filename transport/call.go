@@ -141,21 +141,13 @@ func (c *call) plan() recovery.Step {
 	if c.unit == nil {
 		c.unit = l.unit(match.DeviceOf(&c.req))
 	}
-	doubt, deafUntil := l.matcher.Doubt(&request), l.connections.DeafUntil(c.Urgent)
+	doubt := l.matcher.Doubt(&request)
 	c.CanProbe, c.CanRetry = false, c.retries > 0
-	if troubled := (doubt != match.Doubt{} || c.unit.NeedsPause() || !deafUntil.IsZero()); troubled && match.HasAddress(&c.req) {
+	troubled := doubt != match.Doubt{} || c.unit.NeedsPause() || !l.connections.DeafUntil().IsZero()
+	if troubled && match.HasAddress(&c.req) {
 		_, c.CanProbe = c.probe()
 	}
-
-	step := c.unit.Next(c.now, &c.Call, doubt)
-	switch {
-	case !c.now.Before(deafUntil):
-	case c.CanProbe && l.connections.Untried():
-		return recovery.Step{Action: recovery.Trial, Limit: min(c.Timeout, deafUntil.Sub(c.now))}
-	default:
-		step.At = later(step.At, deafUntil)
-	}
-	return step
+	return l.connections.Heed(c.now, &c.Call, c.unit.Next(c.now, &c.Call, doubt))
 }
 
 func (c *call) request() match.Attempt {
@@ -207,7 +199,7 @@ func (c *call) ask(ctx context.Context, step recovery.Step) outcome {
 			c.ID = c.link.newCallID() // so that its own attempts are cleared too
 		}
 		return outcome{err: c.failure(w, nil), repeat: forFree}
-	case c.cutInto && step.State != recovery.Silent:
+	case c.cutInto && step.State != recovery.Silent, step.Doomed:
 		return outcome{err: c.failure(w, nil), repeat: forFree}
 	}
 	return outcome{err: c.failure(w, nil), repeat: forARetry}

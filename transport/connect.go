@@ -173,11 +173,12 @@ func (l *Link) lose(cause error) error {
 // the far end may have forgotten it, or its name may lead elsewhere by now.
 func (l *Link) dropIfDead(now time.Time) (dropped bool) {
 	why := l.connections.Dead(now)
-	if why != "" {
-		l.farEndInQuestion = true
-		_ = l.drop(errors.New(l.name + ": " + why))
+	if why == "" || l.matcher.EchoInQuestion() { // then a frame may have come after all
+		return false
 	}
-	return why != ""
+	l.farEndInQuestion = true
+	_ = l.drop(errors.New(l.name + ": " + why))
+	return true
 }
 
 // drop closes the connection. What it still owes stays owed.

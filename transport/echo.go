@@ -18,8 +18,15 @@ const (
 )
 
 // secondCopyWait is how long a copy of the request may be followed by the device's
-// own reply, before a probe settles whether it was one.
-func (c *call) secondCopyWait() time.Duration { return min(c.Wire+c.Timeout/10, c.timeLeft()/3) }
+// own reply, before a probe settles whether it was one. It leaves that probe as much
+// time as the copy took, if it can.
+func (c *call) secondCopyWait() time.Duration {
+	left := c.timeLeft()
+	if took := c.now.Sub(c.sentAt); took < left {
+		left -= took
+	}
+	return min(c.Wire+c.Timeout/10, left/3)
+}
 
 func (c *call) timeLeft() time.Duration {
 	if c.Deadline.IsZero() {
@@ -31,8 +38,12 @@ func (c *call) timeLeft() time.Duration {
 // settleEcho finds out whether w's reply, which is a copy of its request, came from
 // the device: a probe is echoed too, or it is not. err is what has ended w.
 func (c *call) settleEcho(ctx context.Context, w *match.Wait, err error) outcome {
+	defer func() {
+		if m := c.link.matcher; ctx.Err() != nil && c.held && m.EchoInQuestion() && !m.Unechoed() {
+			c.followUp(ctx)
+		}
+	}()
 	if err != nil && !errors.Is(err, errLost) {
-		defer c.followUp(ctx)
 		return outcome{err: c.failure(w, err)}
 	}
 	copied := w.Reply()
@@ -54,8 +65,8 @@ func (c *call) settleEcho(ctx context.Context, w *match.Wait, err error) outcome
 // echo. Whatever else the probes show, the matcher learns.
 func (c *call) probeForEcho(ctx context.Context, w *match.Wait) (_ *match.Wait, noEcho bool, err error) {
 	l, m := c.link, c.link.matcher
-	copyCameOn, copyTook := l.conn, l.lastByte.Sub(c.sentAt)
-	c.unit.Copied(copyTook)
+	copyCameOn, copyTook := l.conn, l.lastByte.Sub(m.CopySent())
+	c.unit.Copied(l.lastByte.Sub(c.sentAt))
 
 	// A socket needs two probes. If its caller cannot wait for both, a shorter silence
 	// will do for this call, since an echo would be as quick as the copy.

@@ -294,6 +294,32 @@ func TestProgramThatOnlyWrites(t *testing.T) {
 	}
 }
 
+func TestShortWritesSettleTheEchoBetweenThem(t *testing.T) {
+	for _, url := range anonymousURLs {
+		experimentOn(t, setup{url: url}, 0, map[byte]*testUnit{1: {quirk: writesOnly, latency: 30 * ms}}, func(e *experiment) {
+			e.wantRecovery(time.Now(), 1, time.Second, 80*ms, func(*rand.Rand) op { return writeOp.within(100 * ms) })
+		})
+	}
+}
+
+func TestSlowEchoOfAnEarlierWriteConfirmsNothing(t *testing.T) {
+	onEach(t, anonymousURLs, "", func(r *rig) {
+		for i := range 10 {
+			p := r.do(func(ctx context.Context) error { _, err := timeWrite(ctx, r.link, 100*ms); return err })
+			for end := time.Now().Add(295 * ms); time.Now().Before(end); {
+				b := make([]byte, 64)
+				n, _ := r.readUntil(b, end)
+				if far := r.conn(); n > 0 {
+					time.AfterFunc(300*ms, func() { _, _ = far.Write(b[:n]) })
+				}
+			}
+			if p.wait(); p.err == nil {
+				r.Errorf("write %d succeeded with no device", i)
+			}
+		}
+	})
+}
+
 func TestConfirmationThatLayUnreadIsNoEcho(t *testing.T) {
 	for _, late := range []time.Duration{0, 7 * time.Second} {
 		onEach(t, anonymousURLs, "", func(r *rig) {

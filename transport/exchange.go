@@ -23,7 +23,7 @@ func (c *call) exchange(ctx context.Context, a match.Attempt, step recovery.Step
 		return w, err
 	}
 	c.unit.Sent(start, &c.Call, step.Action)
-	l.connections.Sent(start, match.DeviceOf(&a.Request), c.Timeout)
+	l.connections.Sent(start, match.DeviceOf(&a.Request), c.Timeout, !a.Probe || c.unit.AnswersProbes())
 
 	begins := l.lastByte // the soonest that the reply can be seen to begin
 	if !l.serial() {
@@ -95,7 +95,7 @@ func (c *call) conclude(w *match.Wait, step recovery.Step, err error) {
 	if err == nil && step.Action != recovery.Trial {
 		l.counts.timeouts.Add(1)
 	}
-	if c.cutInto || w.Garbled() || errors.Is(err, errLost) {
+	if c.cutInto && c.unit.Latency() > headStart || w.Garbled() || errors.Is(err, errLost) {
 		c.unit.Disturbed()
 	}
 	c.noteClues(w) // while the unfinished bytes are still there

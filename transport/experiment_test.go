@@ -100,9 +100,6 @@ func (e *experiment) trace(t transport.Trace) {
 	if unit, need, ok := strings.Cut(t.Reason, " needs "); ok {
 		e.paused[unit] = !strings.HasPrefix(need, "no")
 	}
-	if t.Kind == transport.TraceLearnt && strings.HasPrefix(t.Reason, "the server") {
-		e.paused["the server"] = strings.Contains(t.Reason, "is deaf")
-	}
 	if t.Kind != transport.TraceSent {
 		return
 	}
@@ -119,7 +116,7 @@ func (e *experiment) trace(t transport.Trace) {
 func (e *experiment) judgeUrgency(worker int, unit byte) {
 	since, rival := e.urgentSince[worker], e.writer >= 0
 	e.writer, e.urgentSince[worker] = worker, time.Time{}
-	if since.IsZero() || rival || e.paused["the server"] || e.paused[fmt.Sprint("unit ", unit)] {
+	if since.IsZero() || rival || e.paused[fmt.Sprint("unit ", unit)] {
 		return
 	}
 	waited := min(time.Since(since), time.Since(e.writeEnded))

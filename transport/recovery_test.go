@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -101,18 +102,28 @@ func TestHurriedWritesThatNoProbeCanClearNameTheCure(t *testing.T) {
 }
 
 func TestAWriteIsHeldBackForAProbeAndSixTimeoutsAtMost(t *testing.T) {
-	experimentOn(t, setup{url: "rtu://"}, 0, map[byte]*testUnit{1: {quirk: writesOnly}}, func(e *experiment) {
-		e.lose(setPointOp)
-		e.work(2, func(worker int, _ *rand.Rand) {
-			for range 10 { // the first keeps the doubt alive
-				if worker == 0 {
-					_, _ = e.call(0, setPointOp.urgently())
-				} else if took, _ := e.call(1, op{fn: 16, unit: 1}); took > 9*time.Second { // with its own wait, and one urgent write's
-					t.Errorf("a write took %v", took)
+	for _, keptInDoubt := range []bool{false, true} {
+		onServer(t, "rtu+tcp://gw:1?echo=off", func(t *testing.T, s *server, link *transport.Link) {
+			s.ignores = func(req message) bool { return req.body[1] <= 4 || req.body[len(req.body)-1] == 0 }
+			write := func(ctx context.Context, v uint16) error {
+				return modbus.NewClient(link, 1).WriteRegisters(ctx, 1, []uint16{v})
+			}
+			_ = write(t.Context(), 0)
+			wantErrors(t, write(t.Context(), 1), modbus.ErrOutcomeUnknown) // one behind
+			var others sync.WaitGroup
+			defer others.Wait()
+			others.Go(func() {
+				for v := uint16(3); keptInDoubt && v < 13; v++ {
+					time.Sleep(1500 * ms)
+					_ = write(modbus.Urgent(t.Context()), v)
 				}
+			})
+			start := time.Now()
+			if err := write(t.Context(), 2); (err != nil) != keptInDoubt || time.Since(start) > 7*time.Second {
+				t.Errorf("kept in doubt %v: the write took %v: %v", keptInDoubt, time.Since(start), err)
 			}
 		})
-	})
+	}
 }
 
 func TestPauseAfterAReplyIsLearnt(t *testing.T) {
@@ -142,6 +153,32 @@ func TestPauseAfterAReplyIsLearnt(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestPauseIsLearntAmidOtherTroubles(t *testing.T) {
+	read := func(*rand.Rand) op { return readOp.within(2 * time.Second) }
+	t.Run("the unit ignores probes", func(t *testing.T) {
+		units := map[byte]*testUnit{1: {deafness: 90 * ms, quirk: ignoresProbes, latency: 5 * ms}}
+		experimentOn(t, collidingRTU, 0, units, func(e *experiment) { e.wantRecovery(time.Now(), 1, 0, 400*ms, read) })
+	})
+	t.Run("urgent writes cut into each wait", func(t *testing.T) {
+		experimentOn(t, collidingRTU, 0, map[byte]*testUnit{1: {deafness: 90 * ms, latency: 5 * ms}, 3: {}}, func(e *experiment) {
+			var reads atomic.Int64
+			e.work(2, func(worker int, _ *rand.Rand) {
+				for start := time.Now(); time.Since(start) < 30*time.Second; {
+					if worker == 1 {
+						time.Sleep(700 * ms)
+						_, _ = e.call(1, op{fn: 6, unit: 3}.urgently())
+					} else if _, err := e.call(0, readOp); err == nil {
+						reads.Add(1)
+					}
+				}
+			})
+			if reads.Load() < 100 {
+				t.Errorf("%d reads in 30 s", reads.Load())
+			}
+		})
+	})
 }
 
 func TestLostFramesTeachNoPause(t *testing.T) {
@@ -177,7 +214,8 @@ func TestTheWaitLeavesTheLineToOthers(t *testing.T) {
 		lost := time.Now()
 		e.lose(readOp)
 		e.work(2, func(worker int, _ *rand.Rand) {
-			for worker == 0 && e.failures(1, readOp.within(300*ms), 0) != nil {
+			for failing := worker == 0; failing; {
+				failing = e.failures(1, readOp.within(300*ms), 0) != nil
 			}
 			for worker == 1 && time.Since(lost) < 6*time.Second {
 				if took, err := e.call(1, op{fn: 3, unit: 3, count: usualLength}); took > 70*ms || err != nil {
@@ -236,6 +274,8 @@ func TestADeadUnitDoesNotSilenceItsNamesake(t *testing.T) {
 type server struct {
 	framing
 	deaf, dialTakes atomic.Int64
+	ignores         func(message) bool // if set
+	hangsUp         bool               // after each reply
 	dials           atomic.Int64
 	far             atomic.Pointer[net.Conn]
 }
@@ -255,8 +295,11 @@ func (s *server) dial(ctx context.Context, _, _ string) (net.Conn, error) {
 			if err != nil {
 				return
 			}
-			if !time.Now().Before(hears) {
-				_, _ = far.Write(s.encode(counting(req)))
+			if time.Now().Before(hears) || s.ignores != nil && s.ignores(req) {
+				continue
+			}
+			if _, _ = far.Write(s.encode(counting(req))); s.hangsUp {
+				_ = far.Close()
 			}
 		}
 	}(time.Now().Add(time.Duration(s.deaf.Load())))
@@ -309,6 +352,67 @@ func TestServerThatIsDeafAtFirst(t *testing.T) {
 				})
 			}
 		}
+	}
+}
+
+// timeWrite writes with a context of the given length.
+func timeWrite(ctx context.Context, link *transport.Link, limit time.Duration) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	start := time.Now()
+	err := modbus.NewClient(link, 1).WriteRegister(ctx, 1, 3)
+	return time.Since(start), err
+}
+
+func TestWritesAloneGetPastADeafStart(t *testing.T) {
+	for _, period := range []time.Duration{time.Second, 3 * time.Second, 5 * time.Second} {
+		onServer(t, "rtu+tcp://gw:1", func(t *testing.T, s *server, link *transport.Link) {
+			s.deaf.Store(int64(10 * time.Second))
+			for start := time.Now(); time.Since(start) < 2*time.Minute; {
+				took, err := timeWrite(t.Context(), link, time.Minute)
+				if err != nil && time.Since(start) > time.Minute {
+					t.Fatalf("a write every %v: %v", period, err)
+				}
+				time.Sleep(period - took)
+			}
+		})
+	}
+}
+
+// The end of an outage that was there from the start looks like the end of deafness.
+func TestAnOutageIsNotTakenForDeafnessForGood(t *testing.T) {
+	for _, url := range []string{"tcp://gw", "rtu+tcp://gw:1", "tcp://gw?probe=off"} {
+		onServer(t, url, func(t *testing.T, s *server, link *transport.Link) {
+			back := time.Now().Add(8 * time.Second)
+			s.ignores = func(req message) bool { // probes too
+				return time.Now().Before(back) || req.body[1] <= 4 && !slices.Equal(req.body, unhex(q1))
+			}
+			firstValue(t, link, time.Minute)
+			time.Sleep(time.Minute)
+			s.hangUp()
+			if took, err := timeWrite(modbus.Urgent(t.Context()), link, time.Minute); took > 2*time.Second || err != nil {
+				t.Errorf("%s: an urgent write took %v: %v", url, took, err)
+			}
+			time.Sleep(time.Minute)
+			s.hangUp()
+			if took := firstValue(t, link, time.Minute); took > 0 {
+				t.Errorf("%s: a value on a new connection took %v", url, took)
+			}
+		})
+	}
+}
+
+func TestDeviceThatOnlyTakesWritesBehindAGatewayThatHangsUp(t *testing.T) {
+	for _, limit := range []time.Duration{500 * ms, time.Minute} {
+		onServer(t, "rtu+tcp://gw:1", func(t *testing.T, s *server, link *transport.Link) {
+			s.hangsUp, s.ignores = true, func(req message) bool { return req.body[1] <= 4 }
+			for i := range 20 {
+				if took, err := timeWrite(t.Context(), link, limit); err != nil || i > 0 && took > 0 {
+					t.Fatalf("write %d took %v: %v", i, took, err)
+				}
+				time.Sleep(time.Second)
+			}
+		})
 	}
 }
 

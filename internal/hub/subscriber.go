@@ -38,8 +38,10 @@ func (s *subscriber) send(frame []byte, err error) {
 		return
 	}
 	s.busy = true
-	for i := 0; i < len(s.backlog); i++ {
-		s.deliverUnlocked(s.backlog[i])
+	for len(s.backlog) > 0 { // it grows meanwhile
+		next := s.backlog[0]
+		s.backlog = s.backlog[1:]
+		s.deliverUnlocked(next)
 	}
 	s.busy, s.backlog = false, nil
 }

@@ -66,10 +66,17 @@ func (h *history) noteBytes(b []byte) {
 
 func (h *history) noteReply(unit uint8, late bool) { h.answered[unit], h.cameLate[unit] = true, late }
 
-// telnet reports whether the connection opened by negotiating a Telnet option.
-func (h *history) telnet() bool {
-	const iac, will, dont = 0xFF, 0xFB, 0xFE
-	return len(h.opening) >= 3 && h.opening[0] == iac && will <= h.opening[1] && h.opening[1] <= dont
+// telnetByte starts a Telnet command. A Telnet server passes all other bytes on.
+const telnetByte = 0xFF
+
+// telnet returns the Telnet negotiation with which the connection opened, if any.
+func (h *history) telnet() []byte {
+	const will, dont = 0xFB, 0xFE
+	n := 0
+	for len(h.opening) >= n+3 && h.opening[n] == telnetByte && will <= h.opening[n+1] && h.opening[n+1] <= dont {
+		n += 3
+	}
+	return h.opening[:n]
 }
 
 // Failure returns modbus.ErrBadReply if what came in w amounts to one, or else nil.
@@ -109,8 +116,8 @@ func (m *Matcher) Clues(w *Wait) (found []string) {
 	unfinished := m.buf[len(m.buf)-int(min(m.Position()-w.from, uint64(len(m.buf)))):]
 	noise, count := appendUpTo(c.noise, unfinished, maxShown), c.noiseCount+len(unfinished)
 	switch {
-	case h.telnet():
-		add(true, "the connection opened with %s, as a Telnet server's does: put the gateway in raw mode", show(h.opening))
+	case len(h.telnet()) > 0 && (!h.frames || w.Garbled() || slices.Contains(m.echo.sent, telnetByte)):
+		add(true, "the connection opened with %s, as a Telnet server's does: put the gateway in raw mode", show(h.telnet()))
 	case c.noiseCount == 0 && m.blocker == partOfReply:
 		add(count > 0, "a frame stopped after %s", show(unfinished))
 	default:
@@ -128,7 +135,7 @@ type Start struct {
 
 // Start returns what is known of the line's start.
 func (m *Matcher) Start() (s Start) {
-	if h := &m.history; !h.frames && !h.telnet() {
+	if h := &m.history; !h.frames && len(h.telnet()) == 0 {
 		s.NoFraming = !h.echoes
 		if h.noise && len(h.opening) > 0 {
 			s.Noise = show(h.opening)

@@ -80,7 +80,7 @@ func (m *Matcher) Probe(a *Attempt, refused bool) (probe modbus.Request, ok bool
 			if refused {
 				seen = s.loose()
 			}
-			if !seen.alike(own) && !m.owed.anyAlike(seen) && !m.claimed(s, probe.Unit) {
+			if !seen.alike(own) && !m.miscounted[s] && !m.owed.anyAlike(seen) && !m.claimed(s, probe.Unit) {
 				return probe, true
 			}
 		}

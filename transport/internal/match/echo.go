@@ -3,6 +3,7 @@ package match
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -77,7 +78,8 @@ func (m *Matcher) lookForEcho(b []byte, at uint64, reply sighting) (sighting, bo
 	if m.Echo == EchoOff {
 		return sighting{}, false
 	}
-	for i := 0; i < len(m.owed); i++ { // weighing can settle debts
+	m.inferNoEcho(reply, at)
+	for i := range m.owed {
 		if d := &m.owed[i]; d.echo != nil && at >= d.from {
 			if echo, ok := m.weighEcho(b, at, reply, m.restOf(d.echo, len(d.device.Prefix), b, at > d.from)); ok {
 				echo.echoOf = i
@@ -96,6 +98,21 @@ func (m *Matcher) lookForEcho(b []byte, at uint64, reply sighting) (sighting, bo
 	echo, ok := m.weighEcho(b, at, reply, sent)
 	echo.echoOf = len(m.owed)
 	return echo, ok
+}
+
+// inferNoEcho rules out an echo if reply is a copy of a write that followed probes.
+// Echoes come in order, so theirs would have come first.
+func (m *Matcher) inferNoEcho(reply sighting, at uint64) {
+	if m.echo.state != EchoUnknown || reply.size == 0 || !reply.owed {
+		return
+	}
+	i := slices.IndexFunc(m.owed, func(d debt) bool { return !d.copied && d.fits(reply.msg, at) })
+	if i < 0 {
+		return
+	}
+	if d := &m.owed[i]; d.afterProbes && !d.garbled && d.fn == reply.msg.Function && d.write == string(reply.msg.Data) {
+		m.learn(EchoOff)
+	}
 }
 
 // restOf returns sent without its routing prefix, where the line may have
@@ -133,9 +150,6 @@ func (m *Matcher) weighEcho(b []byte, at uint64, reply sighting, sent []byte) (s
 		return echo, echo.size > 0 && m.wait.fn.IsRead() && m.wait.headLen == 0
 	case e.state == EchoOff, m.TrustCopies && !e.seen && !reply.msg.Function.IsRead():
 		return sighting{}, false
-	case !reply.msg.Function.IsRead() && m.probesUnechoed(at):
-		m.learn(EchoOff) // echoes come in order, and the probes' have not
-		return sighting{}, false
 	}
 	echo.doubtful = true
 	if i, _ := m.owed.fitting(reply.msg, at); i >= 0 && m.answers(m.wait, i, reply.msg, at) {
@@ -154,6 +168,9 @@ func (m *Matcher) takeEcho(s sighting) {
 	switch {
 	case s.doubtful && of >= 0:
 		m.owed[of].copied = true
+		if m.wait.expires.After(m.owed[of].expires) {
+			m.owed[of].expires = m.wait.expires // so that the question outlasts its probes
+		}
 	case !s.doubtful && m.echo.state != EchoOn:
 		m.learn(EchoOn)
 	}
@@ -206,6 +223,9 @@ func (m *Matcher) learn(state Echo) {
 		e.state, e.loneCopies = EchoUnknown, 0 // one echo may just have been lost
 	case state != e.state:
 		e.state, e.seen, e.unechoed = state, state == EchoOn, 0
+		for i := range m.owed {
+			m.owed[i].afterProbes = false
+		}
 		m.explainCopies()
 	}
 }
@@ -236,16 +256,25 @@ func (m *Matcher) ForgetEcho() {
 // explain.
 func (m *Matcher) EchoInQuestion() bool { return m.owed.firstCopied() >= 0 }
 
+// CopySent returns when the latest request left of which such a copy has come. That
+// may be an earlier one than the present, with the same bytes.
+func (m *Matcher) CopySent() (sent time.Time) {
+	for _, d := range m.owed {
+		if d.copied {
+			sent = d.sent
+		}
+	}
+	return sent
+}
+
 // Unechoed reports whether enough probes have been sent to explain a copy, and
 // not a byte has come since. An echo would have, device or no device.
-func (m *Matcher) Unechoed() bool { return m.probesUnechoed(m.Position()) }
-
-func (m *Matcher) probesUnechoed(until uint64) bool {
+func (m *Matcher) Unechoed() bool {
 	needed := 1
 	if m.Lossy {
 		needed = 2
 	}
-	return m.echo.unechoed >= needed && m.echo.unechoedAt == until
+	return m.echo.unechoed >= needed && m.echo.unechoedAt == m.Position()
 }
 
 // RuleOutEcho says that Unechoed has held for as long as any echo can take.

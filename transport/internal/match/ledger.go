@@ -41,6 +41,7 @@ type debt struct {
 	probe       bool
 	overdue     bool // its timeout has run out
 	copied      bool // a copy of the request has come, which is either its echo or its reply
+	afterProbes bool // it left while the line was Unechoed
 	garbled     bool // its echo may have been lost, to noise or with a connection
 	overwritten bool // another write has followed this one
 }
@@ -49,6 +50,7 @@ func (m *Matcher) newDebt(a *Attempt, id uint16) debt {
 	d := debt{
 		shape: m.shapeOf(&a.Request), device: DeviceOf(&a.Request),
 		id: id, call: a.Call, probe: a.Probe, from: m.Position(), sent: a.Sent, expires: a.Expires,
+		afterProbes: m.Unechoed(),
 	}
 	if a.AnyCount {
 		d.shape = d.loose()

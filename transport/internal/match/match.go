@@ -59,8 +59,9 @@ type Matcher struct {
 	buf  []byte // received, and not yet given a fate
 	base uint64 // how many bytes came before buf
 
-	owed   ledger
-	lastID uint16
+	owed       ledger
+	lastID     uint16
+	miscounted map[shape]bool // reads whose reply may have another count, and so make no probes
 
 	wait    *Wait   // for the request that has the line
 	aside   []*Wait // for requests that have let an urgent one pass
@@ -77,7 +78,7 @@ func New(config Config) *Matcher {
 	if config.Framing == frame.TCP {
 		config.Echo = EchoOff
 	}
-	return &Matcher{Config: config, wait: new(Wait), echo: echoWatch{state: config.Echo}}
+	return &Matcher{Config: config, miscounted: map[shape]bool{}, wait: new(Wait), echo: echoWatch{state: config.Echo}}
 }
 
 // A Call numbers one call on a link. Its attempts share the number, and may
@@ -115,6 +116,7 @@ func (m *Matcher) Begin(a *Attempt) ([]byte, *Wait) {
 	*m.wait = Wait{open: true, debt: m.newDebt(a, id)}
 	switch {
 	case a.AnyCount:
+		m.miscounted[m.shapeOf(req)] = true
 		m.owed.loosen(m.wait.shape)
 	case !req.Function.IsRead():
 		m.owed.overwrite(&m.wait.debt)

@@ -212,7 +212,7 @@ func (m *Matcher) discard(n int) {
 		fate = Corrupt
 	}
 	if m.history.noise = true; w.open && end > w.from {
-		c.noteNoise(m.buf[:n])
+		c.noteNoise(m.buf[max(w.from, m.base)-m.base : n])
 	}
 	if end > m.echo.from {
 		m.noteNoise(n)

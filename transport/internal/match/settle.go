@@ -82,7 +82,9 @@ func (m *Matcher) settleUnowed(msg frame.Message, at uint64) Fate {
 	switch {
 	case !w.open || at < w.from:
 	case w.names(msg.Unit):
-		w.clues.misfit = keep(msg)
+		if w.clues.misfit = keep(msg); msg.Function == w.fn && w.fn.IsRead() {
+			m.miscounted[w.shape] = true
+		}
 		return Misfit
 	case w.clues.stranger == nil || w.begins(msg.Function, msg.Data):
 		w.clues.stranger = keep(msg)

@@ -55,10 +55,13 @@ type Connections struct {
 
 type connection struct {
 	opened, lastSent time.Time
-	frames           int
-	first            match.Device // that the first frame went to
 	answered         bool
 	mute, fruitless  streak
+
+	// Only frames that their unit would answer tell of deafness.
+	telling          bool         // the latest is one
+	firstTo          match.Device // where the first such went
+	lost, lostInTime bool         // one has gone unanswered; and one after DeafUntil
 }
 
 // A streak is requests in a row that have brought nothing.
@@ -75,13 +78,13 @@ func (s *streak) extend(now time.Time, timeout time.Duration) {
 }
 
 // lasts goes by the clock, since callers with short contexts never see a timeout.
-func (s *streak) lasts(now time.Time, timeouts time.Duration) bool {
-	return s.requests >= muteFor && now.Sub(s.since) >= timeouts*s.timeout
+func (s *streak) lasts(now time.Time, timeouts int) bool {
+	return s.requests >= muteFor && now.Sub(s.since) >= time.Duration(timeouts)*s.timeout
 }
 
 // Opened notes a new connection.
 func (c *Connections) Opened(at time.Time) {
-	if c.present.frames > 0 && !c.present.answered {
+	if !c.Untried() && !c.present.answered {
 		c.silentInARow++
 	}
 	c.present = connection{opened: at}
@@ -90,14 +93,19 @@ func (c *Connections) Opened(at time.Time) {
 	}
 }
 
-// Sent notes a frame that awaits a reply.
-func (c *Connections) Sent(now time.Time, to match.Device, timeout time.Duration) {
+// Sent notes a frame that awaits a reply. It is telling unless it is a probe that its
+// unit may ignore.
+func (c *Connections) Sent(now time.Time, to match.Device, timeout time.Duration, telling bool) {
 	p := &c.present
-	if p.frames++; p.frames == 1 {
-		p.first = to
+	if p.telling {
+		p.lost, p.lostInTime = true, !p.lastSent.Before(c.DeafUntil())
+	} else if !p.lost {
+		p.firstTo = to
 	}
-	if p.lastSent = now; now.Before(c.DeafUntil(false)) {
-		c.untested = 0
+	if p.lastSent, p.telling = now, telling; now.Before(c.DeafUntil()) {
+		if telling {
+			c.untested = 0
+		}
 		return
 	}
 	p.mute.extend(now, timeout)
@@ -113,21 +121,21 @@ func (c *Connections) GotFrame() { c.present.fruitless = streak{} }
 // Heard notes an answer.
 func (c *Connections) Heard(a match.Answer) {
 	p := &c.present
-	if p.answered || p.frames == 0 {
+	if p.answered || c.Untried() {
 		return
 	}
 	age := p.lastSent.Sub(p.opened)
 	switch {
 	case c.Kind != Stream || !a.Latest:
-	case p.frames == 1 && age < max(time.Second, c.deafFor/2):
+	case !p.lost && age < max(time.Second, c.deafFor/2):
 		c.prompt, c.suspected = true, 0
 		c.setDeafStart(0)
-	case p.frames == 1 || p.first != a.Device || age > longestDeafStart+c.Timeout:
+	case !p.lost || p.firstTo != a.Device || age > longestDeafStart+c.Timeout:
 	case c.suspected > 0 && c.deafFor == 0:
 		c.setDeafStart(min(age, c.suspected))
 	case c.deafFor == 0 && (c.prompt || c.silentInARow == 0):
 		c.suspected = age // the end of an outage looks the same
-	case c.deafFor == 0 || p.frames > twice:
+	case p.lostInTime || age < c.deafFor:
 		c.setDeafStart(age)
 	default:
 		c.confirmed = true
@@ -136,9 +144,9 @@ func (c *Connections) Heard(a match.Answer) {
 }
 
 func (c *Connections) setDeafStart(d time.Duration) {
-	switch d = min(d, longestDeafStart); {
-	case d == c.deafFor:
-	case d == 0:
+	switch d = min(d, longestDeafStart); d {
+	case c.deafFor:
+	case 0:
 		c.Learnt("the server no longer counts as deaf at first")
 	default:
 		c.Learnt(fmt.Sprintf("the server is deaf for the first %v of a connection", d.Round(time.Millisecond)))
@@ -146,17 +154,32 @@ func (c *Connections) setDeafStart(d time.Duration) {
 	c.deafFor, c.confirmed, c.untested = d, false, 0
 }
 
-// DeafUntil returns the time before which the server is not expected to hear. An
-// urgent call waits for that only if it would surely be lost.
-func (c *Connections) DeafUntil(urgent bool) time.Time {
-	if c.deafFor == 0 || c.present.answered || urgent && !c.confirmed {
+// DeafUntil returns the time before which the server is not expected to hear.
+func (c *Connections) DeafUntil() time.Time {
+	if c.deafFor == 0 || c.present.answered {
 		return time.Time{}
 	}
 	return c.present.opened.Add(c.deafFor)
 }
 
+// Heed holds step back while the server is deaf. The first frame on a connection puts
+// that to the test: a read itself, or a probe ahead of a write.
+func (c *Connections) Heed(now time.Time, call *Call, step Step) Step {
+	hears := c.DeafUntil()
+	switch {
+	case !now.Before(hears), call.Urgent, !call.outlasts(hears):
+	case c.Untried() && call.Read:
+		step.Doomed = true
+	case c.Untried() && call.CanProbe:
+		return Step{Action: Trial, State: step.State, Limit: min(call.Timeout, hears.Sub(now))}
+	case c.confirmed || call.Read || call.CanProbe:
+		step.At = later(step.At, hears)
+	}
+	return step
+}
+
 // Untried reports whether nothing has been sent on the present connection.
-func (c *Connections) Untried() bool { return c.present.frames == 0 }
+func (c *Connections) Untried() bool { return c.present.lastSent.IsZero() }
 
 // Dead returns why the connection should be replaced, or "" if it should not.
 func (c *Connections) Dead(now time.Time) string {

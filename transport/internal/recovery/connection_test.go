@@ -15,7 +15,7 @@ func lifetimes(c *Connections, now time.Time, echoes bool) (kept []int) {
 		c.Opened(now)
 		seconds := 0
 		for ; c.Dead(now) == "" && seconds < 100; seconds++ {
-			if c.Sent(now, match.Device{}, time.Second); echoes {
+			if c.Sent(now, match.Device{}, time.Second, true); echoes {
 				c.GotBytes()
 			}
 			now = now.Add(time.Second)
@@ -30,9 +30,9 @@ func lifetimes(c *Connections, now time.Time, echoes bool) (kept []int) {
 func connect(c *Connections, now time.Time, deaf time.Duration) time.Time {
 	c.Opened(now)
 	for hears := now.Add(deaf); now.Before(hears); now = now.Add(time.Second) {
-		c.Sent(now, match.Device{}, time.Second)
+		c.Sent(now, match.Device{}, time.Second, true)
 	}
-	c.Sent(now, match.Device{}, time.Second)
+	c.Sent(now, match.Device{}, time.Second, true)
 	c.Heard(match.Answer{Latest: true})
 	return now.Add(time.Hour)
 }
@@ -63,8 +63,8 @@ func TestWhenASilentConnectionIsReplaced(t *testing.T) {
 func TestWhatTeachesADeafStart(t *testing.T) {
 	const s = time.Second
 	for name, tc := range map[string]struct {
-		deaf             []time.Duration // of each connection in turn
-		ordinary, urgent time.Duration   // how long the next holds a call back
+		deaf        []time.Duration // of each connection in turn
+		read, write time.Duration   // how long the next holds them back, with no probe to try it
 	}{
 		"one connection":         {[]time.Duration{5 * s}, 0, 0},
 		"two":                    {[]time.Duration{6 * s, 5 * s}, 5 * s, 0},
@@ -79,9 +79,14 @@ func TestWhatTeachesADeafStart(t *testing.T) {
 			now = connect(c, now, deaf)
 		}
 		c.Opened(now)
-		ordinary, urgent := max(0, c.DeafUntil(false).Sub(now)), max(0, c.DeafUntil(true).Sub(now))
-		if ordinary != tc.ordinary || urgent != tc.urgent {
-			t.Errorf("%s: calls wait for %v, and urgent ones for %v; want %v and %v", name, ordinary, urgent, tc.ordinary, tc.urgent)
+		c.Sent(now, match.Device{}, s, true)
+		held := func(call Call) time.Duration { return max(0, c.Heed(now, &call, Step{}).At.Sub(now)) }
+		if held(Call{Urgent: true}) > 0 || held(Call{Deadline: now.Add(s / 2)}) > 0 {
+			t.Errorf("%s: an urgent or a short write waits", name)
+		}
+		read, write := held(Call{Read: true}), held(Call{})
+		if read != tc.read || write != tc.write {
+			t.Errorf("%s: reads wait for %v, and writes for %v; want %v and %v", name, read, write, tc.read, tc.write)
 		}
 	}
 }

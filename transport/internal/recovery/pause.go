@@ -44,7 +44,7 @@ type sinceReply struct {
 
 	frames        int
 	first, latest frame
-	lossy         bool // a frame that was not hasty has gone unanswered
+	lossy         bool // a request that was not hasty has gone unanswered
 	excused       bool // something else explains why first has
 }
 
@@ -104,7 +104,7 @@ func (u *Unit) heed(now time.Time, c *Call, step Step) Step {
 
 // sent reports whether deafness is already suspected for so hasty a frame.
 func (p *pause) sent(now time.Time, c *Call, action Action) (suspect bool) {
-	p.lossy = p.lossy || p.frames > 0 && !p.latest.hasty
+	p.lossy = p.lossy || p.frames > 0 && !p.latest.hasty && p.latest.action == Send
 	gap := min(now.Sub(p.replied), longestDeafness)
 	p.latest = frame{gap: gap, hasty: gap+p.blur < longestDeafness, action: action}
 	if p.frames++; p.frames == 1 {

@@ -46,6 +46,7 @@ type Step struct {
 	State  State
 	At     time.Time     // no frame goes before this; a Wait ends at it
 	Limit  time.Duration // how long to wait for the frame's reply, besides the wire
+	Doomed bool          // it is sent into what is taken for deafness, so its loss costs no retry
 }
 
 // Next returns the step that brings c closer to its reply.
@@ -109,9 +110,11 @@ func (c *Call) wait(now, until time.Time, send Step) Step {
 
 // outlasts reports whether c can wait until t. A read may as well, since what it
 // sent in doubt would only prolong the doubt.
-func (u *Unit) outlasts(c *Call, t time.Time) bool {
-	return c.Read || c.Deadline.IsZero() || c.Deadline.After(t.Add(c.Wire+max(0, u.latency)))
+func (c *Call) outlasts(t time.Time) bool {
+	return c.Read || c.Deadline.IsZero() || c.Deadline.After(t.Add(c.Wire))
 }
+
+func (u *Unit) outlasts(c *Call, t time.Time) bool { return c.outlasts(t.Add(max(0, u.latency))) }
 
 func (u *Unit) canAffordProbe(now time.Time, c *Call) bool {
 	return c.Read || c.probeLimit(now) >= min(u.Latency(), c.Timeout)

@@ -44,6 +44,7 @@ type Unit struct {
 	refusals     int  // that came one behind, since it last owed nothing
 	refusedProbe bool // since it KeepsRefusing
 
+	answeredProbe bool
 	ignoresProbes bool
 	probeAgain    time.Time // when that is put to the test
 
@@ -109,6 +110,9 @@ func (u *Unit) WillRefuseProbe(c *Call) bool {
 	return u.refused && (!c.Read || u.KeepsRefusing() || u.NeedsPause())
 }
 
+// AnswersProbes reports whether the unit has been seen to.
+func (u *Unit) AnswersProbes() bool { return u.answeredProbe && !u.ignoresProbes }
+
 // SeemsDead reports whether nothing but its death explains a probe with no answer.
 func (u *Unit) SeemsDead() bool { return u.probed && !u.behind && !u.ignoresProbes }
 
@@ -167,7 +171,7 @@ func (u *Unit) Heard(since, now time.Time, a match.Answer) {
 	case a.Probe && a.Refusal:
 		u.refusedProbe = u.KeepsRefusing()
 	}
-	if a.Probe && u.ignoresProbes {
+	if u.answeredProbe = u.answeredProbe || a.Probe; a.Probe && u.ignoresProbes {
 		u.ignoresProbes = false
 		u.learnt("answers probes again")
 	}
