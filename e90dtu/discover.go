@@ -48,8 +48,12 @@ func unprepared(err error) error {
 	if err == nil {
 		return nil
 	}
+	silent := errs.MetSilence(err)
 	if errors.As(err, new(modbus.Exception)) { // it would pass for the device's
 		err = errors.New(err.Error())
+	}
+	if silent {
+		err = errs.SilenceOnTheWayError{Err: err}
 	}
 	if errors.Is(err, modbus.ErrNotSent) {
 		return err
@@ -89,7 +93,7 @@ func (p *Path) inTurn(ctx context.Context, turn *queue.Queue, needed func() bool
 	}
 	if !modbus.IsUrgent(ctx) {
 		if err := turn.Take(ctx); err != nil {
-			return err
+			return errs.NotSent(err)
 		}
 		defer turn.Release()
 	}

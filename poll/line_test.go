@@ -140,6 +140,16 @@ func TestWiredProbesKeepTheirReadingsBesideADeadRemote(t *testing.T) {
 	}
 }
 
+func TestADeadRemoteBacksOffUnderADeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLine(t, 0)
+		l.bus.Attach(sim.NewE90DTU(1))
+		tank := poll.Add(l.poller, "tank", period, ectds10.New(e90dtu.New(l.link, 1).Path(2), 5).Read, poll.WithTimeout(sec))
+		runFor(t, l.poller, 5*time.Minute)
+		expect.Value(t, time.Minute)(tank.Stats().Backoff, nil)
+	})
+}
+
 func TestValuesAreBackSoonAfterAnOutage(t *testing.T) {
 	for _, tt := range []struct {
 		name   string

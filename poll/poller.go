@@ -96,7 +96,7 @@ func (p *Poller) read(ctx context.Context, t *task) {
 	if err != nil && hasEnded(ctx, ended) {
 		return
 	}
-	result := classify(err, ended.Sub(began))
+	result := classify(err)
 	t.stats.count(result, ended.Sub(began))
 	t.record(ended, err)
 	p.reschedule(t, result, began, ended)

@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -93,17 +94,14 @@ const (
 	notSent
 )
 
-func classify(err error, took time.Duration) result {
-	// A radio path reads its remote before its first request. If it has waited for
-	// that in vain, the request is not sent, but the line was held all the same.
-	waitedInVain := errors.Is(err, modbus.ErrTimeout) && took >= time.Millisecond
+func classify(err error) result {
 	switch {
 	case err == nil:
 		return gotValue
-	case errors.Is(err, modbus.ErrNotSent) && !waitedInVain: // first: its cause may be a deadline
-		return notSent
-	case errors.Is(err, modbus.ErrTimeout), errors.Is(err, context.DeadlineExceeded), errors.Is(err, modbus.ExceptionGatewayNoReply):
+	case errs.MetSilence(err):
 		return silence
+	case errors.Is(err, modbus.ErrNotSent):
+		return notSent
 	}
 	return gotError
 }
