@@ -13,6 +13,7 @@ import (
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/internal/queue"
+	"github.com/modbuskit/modbuskit/internal/whole"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -144,6 +145,8 @@ func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Resp
 	if !req.Broadcast {
 		defer func() { p.countMiss(err) }()
 	}
+	ctx, marked := whole.Take(ctx)
+	req.Whole = req.Whole || marked
 	ticket := p.join(ctx)
 	defer ticket.leave()
 	if u := locked(p.site, func() *tuner { return p.site.tuner }); u != nil && modbus.IsUrgent(ctx) {

@@ -149,6 +149,17 @@ func TestNoValueIsTornByARadioPath(t *testing.T) {
 	wantAsked(t, m, "[]")
 }
 
+func TestNoValueIsTornUnderAWrapperThatBuildsItsOwnRequest(t *testing.T) {
+	m := &meter{}
+	path, err := e90dtu.NewPath(m, e90dtu.PathSettings{HostUnit: 1, RemoteUnit: 2, PacketLength: 32})
+	expect.OK(t, err)
+	r := readerOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {
+		return path.RoundTrip(ctx, modbus.Request{Unit: req.Unit, Function: req.Function, Data: req.Data})
+	}))
+	expect.OK(t, readRuns(t.Context(), r, append(floats(1, 10), run{0, 1}, run{21, 25})))
+	wantAsked(t, m, "[0-12 13-24]")
+}
+
 func TestAnyTransportMayRefuseToSplit(t *testing.T) {
 	m := &meter{}
 	r := readerOn(modbus.TransportFunc(func(ctx context.Context, req modbus.Request) (modbus.Response, error) {

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/whole"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -134,7 +135,7 @@ func (r *Reader) readGroup(ctx context.Context, t table, values []span) (replies
 	g := group{reader: r, table: t, values: values, known: r.known[t]}
 	r.mu.Unlock()
 
-	err := g.read(ctx)
+	err := g.read(whole.Mark(ctx))
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
