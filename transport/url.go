@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -97,6 +98,10 @@ func portPath(place string) (string, error) {
 	return path, nil
 }
 
+// paddedIPv4 finds the numbers in an address such as a label's 192.168.004.020, whose
+// 020 a system's resolver would read as sixteen.
+var paddedIPv4 = regexp.MustCompile(`^0*(\d+)\.0*(\d+)\.0*(\d+)\.0*(\d+)$`)
+
 // hostPort leaves a space inside a host or port for an error: closing it up
 // would name another device.
 func (c *config) hostPort(place string, as role) (string, error) {
@@ -109,6 +114,7 @@ func (c *config) hostPort(place string, as role) (string, error) {
 	}
 	host, port, err := net.SplitHostPort(strings.ReplaceAll(place, "%25", "%"))
 	host, port = strings.TrimSpace(host), strings.TrimSpace(port)
+	host = paddedIPv4.ReplaceAllString(host, "$1.$2.$3.$4")
 	if ip, notIP := netip.ParseAddr(host); notIP == nil {
 		host = ip.String() // keeps the letter case of a zone
 	} else if host = strings.ToLower(host); strings.ContainsAny(host, "/\\@#:%") {

@@ -41,6 +41,8 @@ func TestAddresses(t *testing.T) {
 		{"tcp://[fe80::1%25eth0]:503", scheme{frame.TCP, "tcp"}, "[fe80::1%eth0]:503"},
 		{"tcp://[FE80::1%25enP3s0]:503", scheme{frame.TCP, "tcp"}, "[fe80::1%enP3s0]:503"},
 		{"udp://127.0.0.1", scheme{frame.TCP, "udp"}, "127.0.0.1:502"},
+		{"tcp://192.168.000.020", scheme{frame.TCP, "tcp"}, "192.168.0.20:502"},
+		{"tcp://01.02.03.04.example", scheme{frame.TCP, "tcp"}, "01.02.03.04.example:502"},
 		{"rtu+tcp://gw:8887", scheme{frame.RTU, "tcp"}, "gw:8887"},
 		{"rtu + udp://gw:8887", scheme{frame.RTU, "udp"}, "gw:8887"},
 		{"ascii+tcp://gw:65535", scheme{frame.ASCII, "tcp"}, "gw:65535"},

@@ -34,20 +34,11 @@ func (s *session) defineLinkFlags(cmd *cobra.Command) {
 	s.pathFile.define(cmd, "path", "go over the air by the `FILE` that \"e90dtu path\" printed, without reading the radios first", verbatim)
 }
 
-var (
-	urlAddress = regexp.MustCompile(`(?i)^(\s*[a-z+]*(?:tcp|udp)\s*://\s*)([0-9.]+)([:/?\s].*|)$`)
-	urlRate    = regexp.MustCompile(`(?i)([?&]\s*baud\s*=)([^&]+)`)
-)
+var urlRate = regexp.MustCompile(`(?i)([?&]\s*baud\s*=)([^&]+)`)
 
-// linkText returns the URL, with its address and rate spelled as a link takes
-// them. A system's resolver would read the 020 of 192.168.004.020 as sixteen.
+// linkText returns the URL, with its rate spelled as a link takes it.
 func (s *session) linkText() string {
 	text := value.Plain(value.Unquoted(s.link.or(s.getenv(linkVariable))))
-	if m := urlAddress.FindStringSubmatch(text); m != nil {
-		if addr, err := value.Address(m[2]); err == nil {
-			text = m[1] + addr.String() + m[3]
-		}
-	}
 	if m := urlRate.FindStringSubmatch(text); m != nil {
 		if rate, err := value.Count(m[2], value.BitRate, 1, math.MaxInt32); err == nil {
 			text = strings.Replace(text, m[0], fmt.Sprint(m[1], rate), 1)

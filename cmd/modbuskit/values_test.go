@@ -120,11 +120,8 @@ func TestArgumentsAsPeopleTypeThem(t *testing.T) {
 func TestALinkAsPeopleTypeIt(t *testing.T) {
 	t.Parallel()
 	for typed, want := range map[string]string{
-		"tcp://192.168.004.020":                  "tcp://192.168.4.20",
-		"RTU+TCP://010.000.000.007:8886?late=05": "RTU+TCP://10.0.0.7:8886?late=05",
 		`"rtu://COM3?baud=19200bps&parity=even"`: "rtu://COM3?baud=19200&parity=even",
 		"rtu://COM3?parity=odd&Baud=115.2k":      "rtu://COM3?parity=odd&Baud=115200",
-		"tcp://01.02.03.04.example":              "tcp://01.02.03.04.example",
 		"rtu://COM3?baud=9,600":                  "rtu://COM3?baud=9,600",
 	} {
 		if got := newSession(process{getenv: func(string) string { return typed }}).linkText(); got != want {
