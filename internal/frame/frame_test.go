@@ -62,7 +62,8 @@ func TestDamageIsNoticed(t *testing.T) {
 				damaged := bytes.Clone(tt.wire)
 				damaged[i] ^= 1 << bit
 				_, ok := tt.framing.Decode(damaged)
-				if lowerCase := tt.framing == frame.ASCII && bytes.EqualFold(damaged, tt.wire); ok != lowerCase {
+				harmless := bytes.EqualFold(damaged, tt.wire) || i == 0 && damaged[0] == '>' // as some devices send
+				if ok != (tt.framing == frame.ASCII && harmless) {
 					t.Errorf("% X: sound: %t", damaged, ok)
 				}
 			}
