@@ -25,7 +25,7 @@ func (c *call) secondCopyWait() time.Duration {
 	if took := c.now.Sub(c.sentAt); took < left {
 		left -= took
 	}
-	return min(c.Wire+c.Timeout/10, left/3)
+	return min(c.Wire+min(c.Timeout/10, headStart), left/3)
 }
 
 func (c *call) timeLeft() time.Duration {

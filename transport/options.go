@@ -112,9 +112,9 @@ func WithMaxPending(n int) Option {
 }
 
 // WithPrompt has a [Listener] send read to a connection that stays silent for a
-// tenth of the time it has to register, or sooner if many are waiting. That finds
-// devices which register only ahead of their packets, and send no heartbeat. The
-// reply is dropped.
+// tenth of the time it has to register, or sooner if many are waiting or a peer's
+// connection has just been replaced. That finds devices which register only ahead of
+// their packets, and send no heartbeat. The reply is dropped.
 func WithPrompt(read modbus.Request) Option {
 	return func(c *config) { c.prompt, c.listenerOption = &read, "a prompt" }
 }
