@@ -126,10 +126,17 @@ func race(b *testing.B, turn int, contenders ...*contender) {
 	b.ReportMetric(0, "ns/op")
 }
 
-// BenchmarkTCP times lone reads, as a service makes them: each follows a rest. Every
-// contender has a libmodbus server of its own, in another process.
+// BenchmarkTCP times lone reads, as a service makes them, and reads that follow more
+// closely. Every contender has a libmodbus server of its own, in another process.
 func BenchmarkTCP(b *testing.B) {
-	const rest = 300 * time.Microsecond
+	b.Run("lone", func(b *testing.B) { benchmarkTCP(b, func() { time.Sleep(5 * ms) }) })
+	b.Run("busy", func(b *testing.B) { // Go's scheduler does not go idle
+		benchmarkTCP(b, func() { stream.SleepUntil(time.Now().Add(300 * time.Microsecond)) })
+	})
+	b.Run("back-to-back", func(b *testing.B) { benchmarkTCP(b, func() {}) })
+}
+
+func benchmarkTCP(b *testing.B, rest func()) {
 	serve := libmodbusServers(b)
 	limit, shared := bare(b, serve()), ours(b, "tcp://"+serve())
 	looking := ours(b, "tcp://"+serve()+"?retries=0") // as a write does, it looks at the line first
@@ -140,7 +147,7 @@ func BenchmarkTCP(b *testing.B) {
 		rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 		for _, c := range all {
 			for range 10 {
-				stream.SleepUntil(time.Now().Add(rest))
+				rest()
 				c.timeOne(b)
 			}
 		}

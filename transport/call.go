@@ -56,16 +56,18 @@ const (
 	forFree
 )
 
-func (l *Link) newCall(ctx context.Context, req modbus.Request) call {
-	c := call{turn: l.newTurn(), req: req, anyCount: req.Function.IsRead() && anycount.Allowed(ctx)}
+// begin fills in a call that has only its request.
+func (c *call) begin(ctx context.Context, l *Link) {
+	req := &c.req
+	c.link, c.connectFailures = l, l.counts.connectFailures.Load()
+	c.anyCount = req.Function.IsRead() && anycount.Allowed(ctx)
 	c.ID, c.Read, c.Urgent = l.newCallID(), req.Function.IsRead() || req.ReadOnly, modbus.IsUrgent(ctx)
 	c.Deadline, _ = ctx.Deadline()
-	c.Timeout, c.Wire = cmp.Or(req.Timeout, l.timeout), l.requestTime(&req)+l.replyTime(&req)
+	c.Timeout, c.Wire = cmp.Or(req.Timeout, l.timeout), l.requestTime(req)+l.replyTime(req)
 	c.Horizon = c.Timeout * time.Duration(1+l.late)
 	if c.Read {
 		c.retries, c.freeRepeats = l.retries, maxFreeRepeats
 	}
-	return c
 }
 
 func (l *Link) newCallID() match.Call { return match.Call(l.lastCall.Add(1)) }
@@ -134,10 +136,11 @@ func (c *call) nextStep(ctx context.Context) (recovery.Step, error) {
 func (c *call) maySkipLook() bool { return c.retries > 0 && c.req.Gap == 0 }
 
 func (c *call) plan() recovery.Step {
-	l, request := c.link, c.request()
+	l := c.link
 	if c.req.Broadcast {
 		return recovery.Step{Action: recovery.Send}
 	}
+	request := c.request()
 	if c.unit == nil {
 		c.unit = l.unit(match.DeviceOf(&c.req))
 	}

@@ -12,8 +12,9 @@ import (
 )
 
 // unwatched is how long a wait ignores a context that is not watched yet. Watching
-// one allocates, which a quick reply need not pay for.
-const unwatched = 2 * time.Millisecond
+// one allocates, which a quick reply need not pay for. A deadline inside the kernel's
+// next tick would cost more still.
+const unwatched = 5 * time.Millisecond
 
 // The ends of a wait that its connection survives.
 var (
@@ -49,9 +50,9 @@ func (c *conn) Close() error {
 	return c.close()
 }
 
-// watchIfLasting keeps watch over a context that has come twice in a row, since so
-// near a deadline as unwatched costs more than all else in a quick read. Its end may
-// then interrupt another's wait, which only a socket is sure to take well.
+// watchIfLasting keeps watch over a context that has come twice in a row, which spares
+// each of its calls a deadline. Its end may then interrupt another's wait, which only a
+// socket is sure to take well.
 func (c *conn) watchIfLasting(ctx context.Context) {
 	done := ctx.Done()
 	if c.direct && done != nil && done == c.latest && done != c.watched {

@@ -45,6 +45,8 @@ type Link struct {
 	matcher *match.Matcher
 
 	units           map[match.Device]*recovery.Unit
+	lastDevice      match.Device // with lastUnit, spares most lookups
+	lastUnit        *recovery.Unit
 	addresses       map[uint8]*recovery.Address
 	followUpsPassed int
 
@@ -83,7 +85,8 @@ func (l *Link) RoundTrip(ctx context.Context, req modbus.Request) (modbus.Respon
 	if err := l.checkRequest(req); err != nil {
 		return modbus.Response{}, err
 	}
-	c := l.newCall(ctx, req)
+	c := call{req: req}
+	c.begin(ctx, l)
 	if !c.Read {
 		c.ticket = l.writes.Join(ctx)
 		defer c.ticket.Leave()
@@ -96,7 +99,8 @@ func (l *Link) WriteRaw(ctx context.Context, data []byte) error {
 	if len(data) < 1 || len(data) > maxRaw {
 		return errs.Invalidf("%d raw bytes is outside 1 to %d", len(data), maxRaw)
 	}
-	c := l.newCall(ctx, modbus.Request{})
+	var c call
+	c.begin(ctx, l)
 	if err := c.writeRaw(ctx, data); err != nil {
 		return c.fail(err)
 	}
@@ -157,9 +161,16 @@ func (l *Link) makeWay(urgent bool) {
 
 // unit returns what is known of a device.
 func (l *Link) unit(device match.Device) *recovery.Unit {
-	if u := l.units[device]; u != nil {
-		return u
+	if l.lastUnit == nil || device != l.lastDevice {
+		if l.units[device] == nil {
+			l.units[device] = l.newUnit(device)
+		}
+		l.lastDevice, l.lastUnit = device, l.units[device]
 	}
+	return l.lastUnit
+}
+
+func (l *Link) newUnit(device match.Device) *recovery.Unit {
 	named := device.Unit
 	if l.anyUnit {
 		named = 0 // all replies look alike
@@ -167,8 +178,7 @@ func (l *Link) unit(device match.Device) *recovery.Unit {
 	if l.addresses[named] == nil {
 		l.addresses[named] = new(recovery.Address)
 	}
-	l.units[device] = recovery.NewUnit(l.addresses[named], func(fact string) { l.learnt(device.String() + " " + fact) })
-	return l.units[device]
+	return recovery.NewUnit(l.addresses[named], func(fact string) { l.learnt(device.String() + " " + fact) })
 }
 
 func (l *Link) heard(a match.Answer) {

@@ -26,8 +26,6 @@ type turn struct {
 	noisy    time.Duration // how much longer a noisy one took
 }
 
-func (l *Link) newTurn() turn { return turn{link: l, connectFailures: l.counts.connectFailures.Load()} }
-
 // take returns with the turn held, the link connected, and all that was waiting
 // taken in. A connection that turns out to be closed is replaced unseen, since
 // nothing has left yet.

@@ -5,7 +5,6 @@ package stream
 import (
 	"errors"
 	"io"
-	"net"
 	"os"
 	"syscall"
 	"time"
@@ -30,18 +29,6 @@ type direct struct {
 	err     error
 }
 
-// newDirect goes by exact type: a wrapper that embeds a socket has its methods,
-// but its bytes are not the descriptor's.
-func newDirect(conn io.ReadWriteCloser) (*direct, bool) {
-	switch conn := conn.(type) {
-	case *net.TCPConn:
-		return directOver(conn, false)
-	case *net.UDPConn:
-		return directOver(conn, true)
-	}
-	return nil, false
-}
-
 func directOver(conn pollable, datagrams bool) (*direct, bool) {
 	raw, err := conn.SyscallConn()
 	if err != nil || conn.SetDeadline(time.Time{}) != nil {
@@ -60,8 +47,12 @@ func (d *direct) Poll(p []byte) (int, error) {
 	if err := d.raw.Control(d.readNow); err != nil {
 		return 0, err
 	}
+	return d.readResult()
+}
+
+func (d *direct) readResult() (int, error) {
 	switch {
-	case errors.Is(d.err, syscall.EAGAIN), errors.Is(d.err, syscall.EINTR):
+	case notYet(d.err):
 		return 0, nil
 	case d.err != nil:
 		return 0, os.NewSyscallError("read", d.err)
@@ -71,8 +62,6 @@ func (d *direct) Poll(p []byte) (int, error) {
 	return d.n, nil
 }
 
-// IsDirect reports whether s is a bare descriptor, whose Poll is a system call.
-func IsDirect(s Stream) bool {
-	_, ok := s.(*direct)
-	return ok
+func notYet(err error) bool {
+	return err != nil && (errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.EINTR))
 }
