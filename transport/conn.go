@@ -11,10 +11,10 @@ import (
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
-// unwatched is how long a wait ignores a context that is not watched yet. Watching
-// one allocates, which a quick reply need not pay for. A deadline inside the kernel's
-// next tick would cost more still.
-const unwatched = 5 * time.Millisecond
+// A wait ignores a new context for its first moments. Watching one allocates, which a
+// quick reply need not pay for. On a socket, a deadline inside the kernel's next tick
+// would cost more still.
+const unwatched, unwatchedOnSocket = 2 * time.Millisecond, 5 * time.Millisecond
 
 // The ends of a wait that its connection survives.
 var (
@@ -24,12 +24,13 @@ var (
 
 // A conn is a stream whose waits end with a context.
 type conn struct {
-	stream   stream.Stream
-	close    func() error
-	keepOpen func() bool // when life ends
-	direct   bool        // its Poll is a system call
-	nudged   atomic.Bool
-	armed    time.Time // the stream's deadline, unless an interruption has moved it
+	stream    stream.Stream
+	close     func() error
+	keepOpen  func() bool // when life ends
+	direct    bool        // its Poll is a system call
+	unwatched time.Duration
+	nudged    atomic.Bool
+	armed     time.Time // the stream's deadline, unless an interruption has moved it
 
 	latest, watched <-chan struct{} // contexts, by their Done
 	unwatch         func() bool
@@ -40,6 +41,9 @@ type conn struct {
 // newConn returns a conn that closes when life ends.
 func newConn(life context.Context, s stream.Stream) *conn {
 	c := &conn{stream: s, close: sync.OnceValue(s.Close), direct: stream.IsDirect(s), unwatch: func() bool { return false }}
+	if c.unwatched = unwatched; c.direct {
+		c.unwatched = unwatchedOnSocket
+	}
 	c.keepOpen = context.AfterFunc(life, func() { _ = c.close() })
 	return c
 }
@@ -115,7 +119,7 @@ func (c *conn) flush(ctx context.Context, now, until time.Time) error {
 func (c *conn) wait(ctx context.Context, now, until time.Time, transfer func([]byte) (int, error), b []byte) (int, error) {
 	limit := until
 	if done := ctx.Done(); done != nil && done != c.watched {
-		limit = earlier(until, now.Add(unwatched))
+		limit = earlier(until, now.Add(c.unwatched))
 	}
 	if !c.armed.After(now) || c.armed.After(limit) {
 		c.arm(limit)
