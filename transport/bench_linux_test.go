@@ -129,7 +129,7 @@ func race(b *testing.B, turn int, contenders ...*contender) {
 // BenchmarkTCP times lone reads, as a service makes them, and reads that follow more
 // closely. Every contender has a libmodbus server of its own, in another process.
 func BenchmarkTCP(b *testing.B) {
-	b.Run("lone", func(b *testing.B) { benchmarkTCP(b, func() { time.Sleep(5 * ms) }) })
+	b.Run("lone", func(b *testing.B) { benchmarkTCP(b, func() { time.Sleep(ms + rand.N(9*ms)) }) })
 	b.Run("busy", func(b *testing.B) { // Go's scheduler does not go idle
 		benchmarkTCP(b, func() { stream.SleepUntil(time.Now().Add(300 * time.Microsecond)) })
 	})

@@ -65,7 +65,7 @@ func (c *call) begin(ctx context.Context, l *Link) {
 	c.Deadline, _ = ctx.Deadline()
 	c.Timeout, c.Wire = cmp.Or(req.Timeout, l.timeout), l.requestTime(req)+l.replyTime(req)
 	c.Horizon = c.Timeout * time.Duration(1+l.late)
-	if c.Read {
+	if c.writes = !c.Read; c.Read {
 		c.retries, c.freeRepeats = l.retries, maxFreeRepeats
 	}
 }

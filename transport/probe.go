@@ -71,7 +71,7 @@ func (c *call) followUp(ctx context.Context) {
 	l.followUpsPassed = 0
 	heir := *c
 	heir.req.Data, heir.req.Prefix = bytes.Clone(c.req.Data), bytes.Clone(c.req.Prefix)
-	heir.ID, heir.firm, c.held = l.newCallID(), true, false
+	heir.ID, heir.firm, heir.writes, c.held = l.newCallID(), true, false, false
 	go func(ctx context.Context) {
 		defer heir.leave()
 		if heir.prepareProbe(ctx) == nil {

@@ -13,10 +13,11 @@ import (
 
 // A turn is one caller's hold on the line, which it may give up and take again.
 type turn struct {
-	link *Link
-	held bool
-	firm bool      // it lets no urgent call pass before its frame has left
-	now  time.Time // the clock's latest reading
+	link   *Link
+	held   bool
+	firm   bool      // it lets no urgent call pass a frame that is due
+	writes bool      // so it keeps its place among urgent calls
+	now    time.Time // the clock's latest reading
 
 	connectFailures uint64 // the link's count when the caller came
 	connected       bool   // it has made a connection since its last frame
@@ -87,6 +88,17 @@ func (t *turn) yield(ctx context.Context) error {
 	return err
 }
 
+// mustYield reports whether an urgent call should go ahead of a frame that is not due
+// before the given time. Only a write may hold the line against one meanwhile.
+func (t *turn) mustYield(notBefore time.Time) bool {
+	q := &t.link.queue
+	if t.writes || !notBefore.After(t.now) {
+		return !t.firm && q.Outranked()
+	}
+	urgent, _ := q.Waiting()
+	return urgent > 0 && !q.Overdue()
+}
+
 // preciseWait is the longest wait that is spent deaf to the context.
 const preciseWait = 2 * time.Millisecond
 
@@ -95,7 +107,7 @@ const preciseWait = 2 * time.Millisecond
 // stock again. A line that never falls silent gets a quarter of the timeout.
 func (t *turn) awaitQuiet(ctx context.Context, notBefore time.Time, gap, timeout time.Duration) (ready bool, err error) {
 	l := t.link
-	if l.queue.Outranked() && !t.firm {
+	if t.mustYield(notBefore) {
 		l.matcher.End()
 		return false, t.yield(ctx)
 	}

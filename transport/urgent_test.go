@@ -201,6 +201,22 @@ func TestUrgentWritePassesGapsProbesAndWaits(t *testing.T) {
 	})
 }
 
+func TestUrgentWritePassesAnUrgentReadThatWaitsForAPause(t *testing.T) {
+	experimentOn(t, collidingRTU, 0, map[byte]*testUnit{1: {deafness: 240 * ms}, 3: {}}, func(e *experiment) {
+		e.failures(20, readOp, 0)
+		e.work(2, func(worker int, _ *rand.Rand) {
+			if worker == 0 {
+				e.failures(1, readOp.urgently(), 0)
+				return
+			}
+			time.Sleep(ms)
+			if took, err := e.call(1, op{fn: 16, unit: 3}.urgently()); took > 100*ms || err != nil {
+				t.Errorf("the write took %v: %v", took, err)
+			}
+		})
+	})
+}
+
 func TestUrgentWriteEndsABackoff(t *testing.T) {
 	on(t, "tcp://gw", func(r *rig) {
 		r.failDials(errRefused)

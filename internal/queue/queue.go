@@ -105,6 +105,14 @@ func (q *Queue) Waiting() (urgent, ordinary int) {
 	return len(q.urgent), len(q.ordinary)
 }
 
+// Overdue reports whether the holder has its turn ahead of urgent callers, because so
+// many have passed it.
+func (q *Queue) Overdue() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.holder == overdue
+}
+
 // Outranked reports whether an urgent caller waits who should have the turn
 // rather than its holder.
 func (q *Queue) Outranked() bool {
