@@ -57,7 +57,11 @@ func pathCommand(f *radioFamily) *cobra.Command {
 			return errNoRemote
 		}
 		return f.with(ctx, func(c conn[*e90dtu.Device]) error {
-			return console.File(f.con, c.transport.(shownPath).Settings())
+			settings := c.transport.(shownPath).Settings()
+			if _, err := e90dtu.NewPath(c.transport, settings); err != nil { // --path would refuse them
+				return err
+			}
+			return console.File(f.con, settings)
 		})
 	})
 }
