@@ -294,6 +294,19 @@ func TestProgramThatOnlyWrites(t *testing.T) {
 	}
 }
 
+func TestAWriteThatLetsAnUrgentOnePassDoesNotTakeItsReply(t *testing.T) {
+	onEach(t, anonymousURLs, "", func(r *rig) {
+		p := r.write()
+		r.answer(w, w)
+		urgent := r.do(func(ctx context.Context) error {
+			return modbus.NewClient(r.link, 3).WriteRegister(modbus.Urgent(ctx), 1, 3)
+		})
+		r.answer("03 06 0001 0003", "03 86 06")
+		urgent.fails(modbus.ExceptionBusy)
+		p.gives()
+	})
+}
+
 func TestShortWritesSettleTheEchoBetweenThem(t *testing.T) {
 	for _, url := range anonymousURLs {
 		experimentOn(t, setup{url: url}, 0, map[byte]*testUnit{1: {quirk: writesOnly, latency: 30 * ms}}, func(e *experiment) {

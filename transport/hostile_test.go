@@ -103,9 +103,9 @@ const (
 	usualLength = 2
 )
 
-func (u *testUnit) ignores(body []byte) bool {
+func (u *testUnit) ignores(body []byte, began time.Time) bool {
 	read := body[1] <= 4
-	return u.quirk == dead || time.Now().Before(u.deafUntil) ||
+	return u.quirk == dead || began.Before(u.deafUntil) ||
 		read && (u.quirk == writesOnly || u.quirk == ignoresProbes && body[5] != usualLength)
 }
 
@@ -196,7 +196,7 @@ func (h *hostileLine) handle(w *wire, req message) {
 		h.faulted++
 	}
 	unit := h.units[req.body[0]]
-	if w.dead = f == halfOpen; w.dead || f == lostRequest || unit.ignores(req.body) {
+	if w.dead = f == halfOpen; w.dead || f == lostRequest || unit.ignores(req.body, time.Now().Add(-h.medium.timeOf(len(h.encode(req))))) {
 		return
 	}
 	reply := h.obey(req, f, unit.refuses(req.body))
@@ -217,8 +217,8 @@ func (h *hostileLine) handle(w *wire, req message) {
 	}
 	h.after(delay, func() {
 		h.deliver(reply, f)
-		if unit.deafness > 0 { // a frame is judged at its end
-			unit.deafUntil = time.Now().Add(onWire + unit.deafness + h.medium.timeOf(len(h.encode(req))))
+		if unit.deafness > 0 {
+			unit.deafUntil = time.Now().Add(onWire + unit.deafness)
 		}
 	})
 }

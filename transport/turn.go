@@ -108,7 +108,7 @@ const preciseWait = 2 * time.Millisecond
 func (t *turn) awaitQuiet(ctx context.Context, notBefore time.Time, gap, timeout time.Duration) (ready bool, err error) {
 	l := t.link
 	if t.mustYield(notBefore) {
-		l.matcher.End()
+		l.matcher.Detach()
 		return false, t.yield(ctx)
 	}
 	gap, patience := max(gap, l.silence()), timeout/4

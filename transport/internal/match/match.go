@@ -98,7 +98,7 @@ type Attempt struct {
 
 // Begin returns the bytes to send for a, and the wait for its reply, which a
 // broadcast does not open. Both are valid until the next Begin, unless the wait is
-// set aside.
+// detached or set aside.
 func (m *Matcher) Begin(a *Attempt) ([]byte, *Wait) {
 	m.End()
 	m.keepEchoDue()
@@ -204,6 +204,12 @@ func (m *Matcher) End() {
 	if len(m.buf) > 0 {
 		m.scan(tidy)
 	}
+}
+
+// Detach is End for a caller that lets others use the line, and still needs its wait.
+func (m *Matcher) Detach() {
+	m.End()
+	m.wait = new(Wait)
 }
 
 // SetAside frees the line for another request, while the present wait goes on.
