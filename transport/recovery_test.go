@@ -181,6 +181,18 @@ func TestPauseIsLearntAmidOtherTroubles(t *testing.T) {
 	})
 }
 
+func TestUrgentWritesDoNotWaitForAPauseThatCameByChance(t *testing.T) {
+	onServer(t, "tcp://gw", func(t *testing.T, s *server, link *transport.Link) {
+		requests := 0
+		s.ignores = func(message) bool { requests++; return requests == 2 || requests == 4 }
+		for i := range 10 {
+			if took, err := timeWrite(modbus.Urgent(t.Context()), link, time.Minute); i > 3 && (took > 0 || err != nil) {
+				t.Errorf("write %d took %v: %v", i, took, err)
+			}
+		}
+	})
+}
+
 func TestLostFramesTeachNoPause(t *testing.T) {
 	experimentOn(t, collidingRTU, 0, map[byte]*testUnit{1: {latency: 5 * ms}}, func(e *experiment) {
 		for range 20 {

@@ -29,6 +29,7 @@ type pause struct {
 	hears   time.Duration // the shortest gap that works; 0 if there is no pause
 	failed  span          // the gaps that do not
 	strikes int
+	proven  bool // a frame sent during the pause has been lost
 	worked  span // every hasty gap that has been answered
 
 	lastTrial time.Time
@@ -78,6 +79,9 @@ func (u *Unit) heed(now time.Time, c *Call, step Step) Step {
 	held := step
 	held.At = later(step.At, u.PauseEnds())
 	gap := now.Sub(p.replied)
+	if c.Urgent && !p.proven {
+		return step // strikes can come by chance, and this one puts them to the test
+	}
 	if p.frames > 0 || p.blur > sameGap || c.Urgent {
 		return held
 	}
@@ -152,7 +156,8 @@ func (p *pause) heard(since, now time.Time, a match.Answer) (fact string) {
 
 func (p *pause) fails(gap time.Duration) {
 	if p.failed.add(gap); gap < p.hears {
-		return // as expected
+		p.proven = true
+		return
 	}
 	needed := twice
 	switch {
@@ -170,7 +175,7 @@ func (p *pause) works(gap time.Duration) {
 	p.worked.add(gap)
 	switch {
 	case gap <= p.failed.least+sameGap && (p.hears == 0 || gap < p.hears*3/4):
-		p.strikes, p.failed, p.hears = 0, span{}, 0
+		p.strikes, p.failed, p.hears, p.proven = 0, span{}, 0, false
 	case gap <= p.failed.most+sameGap:
 		p.strikes, p.failed.most = 0, p.failed.least // the longer ones were lost by chance
 	}
