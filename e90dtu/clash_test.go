@@ -98,6 +98,23 @@ func TestAPowerCycleBringsNoOtherTankToTheTarget(t *testing.T) {
 	}
 }
 
+// A path reads its radios again after some timeouts, which is no reason to skip the others.
+func TestAPowerCycleBringsNoOtherTankToATargetThatHasBeenSilent(t *testing.T) {
+	for timeouts := 1; timeouts <= 7; timeouts++ {
+		inBubble(t, fmt.Sprint(timeouts), func(t *testing.T) {
+			f, ctx := newFarm(t, layout{aimed: true, twins: true}), t.Context()
+			f.wantTanks(t, 2, 3)
+			f.probes[2].PowerOff()
+			for range timeouts {
+				expect.Error(t, second(f.read(ctx, 2)), modbus.ErrTimeout, "")
+			}
+			expect.OK(t, f.host.Path(3).Remote().UpdateConfig(ctx, fromJSON(`{"tuning":{"address":102}}`)))
+			f.radios[3].PowerCycle()
+			expect.Error(t, second(f.read(ctx, 2)), modbus.ErrInvalid, "has answered through remote 3")
+		})
+	}
+}
+
 func TestAUnitBelongsToTheRemoteThatItAnsweredThrough(t *testing.T) {
 	for name, l := range map[string]layout{
 		"transparent":       {},

@@ -31,7 +31,9 @@ func (p *Path) prepare(ctx context.Context, req modbus.Request) error {
 		}
 	}
 	if isRead && !modbus.IsUrgent(ctx) && locked(p.site, p.takeRecheck) {
-		return unprepared(p.readAfresh(ctx, p.checkRole))
+		if err := p.readAfresh(ctx, p.checkRole); err != nil {
+			return unprepared(err)
+		}
 	}
 	if err := p.knowHost(ctx); err != nil {
 		return unprepared(err)

@@ -43,6 +43,7 @@ type farm struct {
 	layout
 	*site
 	radios map[uint8]*sim.E90DTU
+	probes map[uint8]*sim.ECTDS10
 	tanks  map[uint8]*sim.Bus
 }
 
@@ -51,7 +52,10 @@ func newFarm(t *testing.T, l layout) *farm {
 	if l.aimed {
 		host = append(host, fixedPoint, loraAddress(0xFFFF))
 	}
-	f := &farm{layout: l, site: &site{hostRadio: sim.NewE90DTU(hostUnit, host...)}, radios: map[uint8]*sim.E90DTU{}, tanks: map[uint8]*sim.Bus{}}
+	f := &farm{
+		layout: l, site: &site{hostRadio: sim.NewE90DTU(hostUnit, host...)},
+		radios: map[uint8]*sim.E90DTU{}, probes: map[uint8]*sim.ECTDS10{}, tanks: map[uint8]*sim.Bus{},
+	}
 	radios := []*sim.E90DTU{f.hostRadio}
 	for n := uint8(2); int(n) < 2+max(l.remotes, 2); n++ {
 		opts := append(slices.Clone(l.all), sim.E90DTUInMode(sim.E90DTURemote))
@@ -61,7 +65,7 @@ func newFarm(t *testing.T, l layout) *farm {
 		radio, probe := sim.NewE90DTU(n, opts...), sim.NewECTDS10(f.probe(n))
 		t.Cleanup(radio.PowerOff)
 		probe.SetConductivity(tank(n))
-		f.radios[n], f.tanks[n], radios = radio, sim.NewBus(radio, probe), append(radios, radio)
+		f.radios[n], f.probes[n], f.tanks[n], radios = radio, probe, sim.NewBus(radio, probe), append(radios, radio)
 	}
 	f.air, f.near = sim.NewAir(radios...), sim.NewBus(f.hostRadio)
 	if f.faults = modbustest.NewFaulty(f.near); l.linked {
