@@ -115,6 +115,24 @@ func TestAPowerCycleBringsNoOtherTankToATargetThatHasBeenSilent(t *testing.T) {
 	}
 }
 
+func TestARemoteKeepsItsTankWhenAnotherTakesItsOldUnit(t *testing.T) {
+	underEach(t, readBacks, func(t *testing.T, reading radioOptions) {
+		f, ctx := newFarm(t, layout{all: reading, aimed: true, twins: true}), t.Context()
+		f.wantTanks(t, 2)
+		old := f.host.Path(2)
+		for _, move := range []struct{ from, to uint8 }{{2, 9}, {3, 2}} {
+			path := f.host.Path(move.from)
+			expect.OK(t, path.Remote().SetUnit(ctx, move.to))
+			reboot(t, path)
+		}
+		for range 4 { // enough for a path to read its radios again
+			expect.Error(t, second(old.Remote().ReadBatteryVoltage(ctx)), modbus.ErrTimeout, "")
+		}
+		expect.Value(t, tank(2))(f.read(ctx, 9))
+		expect.Value(t, tank(3))(f.read(ctx, 2))
+	})
+}
+
 func TestAUnitBelongsToTheRemoteThatItAnsweredThrough(t *testing.T) {
 	for name, l := range map[string]layout{
 		"transparent":       {},

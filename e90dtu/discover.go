@@ -75,12 +75,12 @@ func (p *Path) countMiss(err error) {
 }
 
 // takeRecheck reports whether silence has lasted long enough to read the radios
-// again. The device alone may be dead, so that happens ever more rarely. It needs
-// the site's lock.
+// again. The device alone may be dead, so that happens ever more rarely, and never
+// once the remote has left p's unit. It needs the site's lock.
 func (p *Path) takeRecheck() bool {
 	const first, rarest = 3, 24
 	n := p.far.misses
-	due := p.lazy && p.far.surveyed && n >= p.far.recheckAt+min(max(first, p.far.recheckAt), rarest)
+	due := p.lazy && p.far.surveyed && p.site.remotes[p.unit] == p.far && n >= p.far.recheckAt+min(max(first, p.far.recheckAt), rarest)
 	if due {
 		p.far.recheckAt = n
 	}

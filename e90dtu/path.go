@@ -204,7 +204,7 @@ func (p *Path) sendInOrder(ctx context.Context, t ticket, s PathSettings, req mo
 	if radio == p.far && locked(p.site, p.mustLocate) {
 		s.Target = s.Target.at(BroadcastAddress)
 	}
-	return p.askRadio(ctx, radio, s, req)
+	return p.askRadio(ctx, s, req)
 }
 
 // radioAt returns the remote that req is for, or nil if it is for a device.
@@ -220,8 +220,11 @@ func (p *Path) radioAt(req modbus.Request, to *Target) *remote {
 	})
 }
 
-// askRadio carries a request to the remote r, and takes note of what it shows.
-func (p *Path) askRadio(ctx context.Context, r *remote, s PathSettings, req modbus.Request) (modbus.Response, error) {
+// askRadio carries a request to a remote, and takes note of what it shows. That
+// goes by the unit, since p's own remote may have left it to another.
+func (p *Path) askRadio(ctx context.Context, s PathSettings, req modbus.Request) (modbus.Response, error) {
+	r := locked(p.site, func() *remote { return p.site.remote(req.Unit) })
+
 	// From its second byte an alarm can pass for the remote's reply, unless the
 	// link knows it for what it is.
 	defer p.reserve(matchAlarm)()

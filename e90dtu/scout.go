@@ -47,7 +47,7 @@ func (p *Path) scoutAt(address uint16) *Device {
 				s.EarlyWakeUp = min(s.EarlyWakeUp, p.far.likelyWakeUp())
 			}
 		})
-		resp, err := p.askRadio(ctx, p.far, s, req)
+		resp, err := p.askRadio(ctx, s, req)
 		if errors.Is(err, modbus.ErrTimeout) {
 			p.site.do(func() { p.far.absence.silences++ })
 		}

@@ -89,7 +89,7 @@ func (r *retune) askOnce(ctx context.Context, m *member, t Tuning, req modbus.Re
 	if reboots { // a request that comes meanwhile would go out after it
 		r.tuner.expect(p.far, r.hostOn(*m.holds), 0)
 	}
-	resp, err := p.askRadio(ctx, p.far, s, req)
+	resp, err := p.askRadio(ctx, s, req)
 	if !req.Function.IsRead() && !wasWithheld(err) {
 		r.wrote, m.touched = true, true
 	}
