@@ -1,8 +1,10 @@
 package e90dtu_test
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -131,6 +133,42 @@ func TestARemoteKeepsItsTankWhenAnotherTakesItsOldUnit(t *testing.T) {
 		expect.Value(t, tank(2))(f.read(ctx, 9))
 		expect.Value(t, tank(3))(f.read(ctx, 2))
 	})
+}
+
+func TestTargetInDoubt(t *testing.T) {
+	inBubble(t, "until the remote has answered there", func(t *testing.T) {
+		f, ctx := newFarm(t, layout{aimed: true, twins: true}), t.Context()
+		expect.OK(t, f.host.Path(3).Remote().UpdateConfig(ctx, fromJSON(`{"tuning":{"address":9}}`)))
+		f.restartProgram()
+		path, err := f.host.PathTo(ctx, 3)
+		expect.OK(t, err)
+		expect.Value(t, e90dtu.Target{Address: 9, Channel: 23})(*path.Settings().Target, nil)
+		expect.Value(t, true)(path.Settings().TargetInDoubt, nil)
+
+		var saved e90dtu.PathSettings
+		text, err := json.Marshal(path.Settings())
+		expect.OK(t, err)
+		expect.Value(t, true)(strings.Contains(string(text), `"target_in_doubt":true`), json.Unmarshal(text, &saved))
+		expect.Error(t, second(e90dtu.NewPath(f.line, saved)), modbus.ErrInvalid, "target_in_doubt: remote 3")
+
+		reboot(t, path)
+		f.wantTanks(t, 3)
+		expect.Value(t, false)(path.Settings().TargetInDoubt, nil)
+		again, err := e90dtu.NewPath(f.line, path.Settings())
+		expect.OK(t, err)
+		expect.Value(t, tank(3))(ectds10.New(again, f.probe(3)).ReadConductivity(ctx))
+	})
+	for name, c := range map[string]struct {
+		layout
+		opts []e90dtu.PathOption
+	}{
+		"not without a target":        {},
+		"not if the caller names one": {layout{aimed: true}, []e90dtu.PathOption{e90dtu.WithTarget(e90dtu.Target{Address: 102, Channel: 23})}},
+	} {
+		inBubble(t, name, func(t *testing.T) {
+			expect.Value(t, false)(newFarm(t, c.layout).path(t, c.opts...).Settings().TargetInDoubt, nil)
+		})
+	}
 }
 
 func TestAUnitBelongsToTheRemoteThatItAnsweredThrough(t *testing.T) {
