@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/modbuskit/modbuskit/ectds10"
@@ -50,12 +51,16 @@ func TestSetUnitFromASharedUnit(t *testing.T) {
 
 func TestSetUnitOntoSilence(t *testing.T) {
 	t.Parallel()
-	serve(t, sim.NewE831(1)).run("e831 set-unit 9 -y --timeout 1s").ends(exitOK).wrote("01 06 00 4D 00 09")
+	synctest.Test(t, func(t *testing.T) {
+		inMemory(t, simulating(sim.NewE831(1)).dial).run("e831 set-unit 9 -y --timeout 1s").ends(exitOK).wrote("01 06 00 4D 00 09")
+	})
 }
 
 func TestSetUnitOntoRepliesThatCollide(t *testing.T) {
 	t.Parallel()
-	serveMock(t, colliding).run("e831 set-unit 9 -y --timeout 1s").ends(exitRefused, "unit 9 is taken").wrote()
+	synctest.Test(t, func(t *testing.T) {
+		inMemory(t, mock(colliding).dial).run("e831 set-unit 9 -y --timeout 1s").ends(exitRefused, "unit 9 is taken").wrote()
+	})
 }
 
 func TestSetUnitOntoARemote(t *testing.T) {
@@ -70,13 +75,15 @@ func TestTheSlowestProbeNeedsNoFlag(t *testing.T) {
 	for line, status := range map[string]int{"ectds10 read --unit 9": exitOK, "e831 set-unit 9 -y": exitRefused} {
 		t.Run(line, func(t *testing.T) {
 			t.Parallel()
-			probe := simulating(sim.NewECTDS10(9))
-			term := serveMock(t, simulating(sim.NewE831(1)).or(func(req modbus.Request) []byte {
-				time.Sleep(ectds10.MaxResponseDelay)
-				return probe(req)
-			}))
-			term.link = strings.TrimSuffix(term.link, patience)
-			term.run(line).ends(status).wrote()
+			synctest.Test(t, func(t *testing.T) {
+				probe := simulating(sim.NewECTDS10(9))
+				term := inMemory(t, simulating(sim.NewE831(1)).or(func(req modbus.Request) []byte {
+					time.Sleep(ectds10.MaxResponseDelay)
+					return probe(req)
+				}).dial)
+				term.link = strings.TrimSuffix(term.link, patience)
+				term.run(line).ends(status).wrote()
+			})
 		})
 	}
 }
@@ -103,43 +110,47 @@ func TestAFormatThatTheRemoteCannotSpeak(t *testing.T) {
 
 func TestAModelThatTheSupplyContradicts(t *testing.T) {
 	t.Parallel()
-	device := sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))
-	term := serve(t, device)
-	term.run("psu output on --model XY6020L").ends(exitOK)
-	for _, line := range []string{"set --current 1.5", "output on", "status", "info", "limits set time=1h", "group recall 1"} {
-		term.run("psu --model SK120 "+line).ends(exitRefused, "--model is SK120", "XY6020L").wrote()
-	}
-	term.run("psu --model XY6015 status").ends(exitRefused, "XY6020L")
-	if term.run("psu output off --model SK120").ends(exitOK); device.Output().On {
-		t.Error("the output is on")
-	}
+	synctest.Test(t, func(t *testing.T) {
+		device := sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))
+		term := inMemory(t, simulating(device).dial)
+		term.run("psu output on --model XY6020L").ends(exitOK)
+		for _, line := range []string{"set --current 1.5", "output on", "status", "info", "limits set time=1h", "group recall 1"} {
+			term.run("psu --model SK120 "+line).ends(exitRefused, "--model is SK120", "XY6020L").wrote()
+		}
+		term.run("psu --model XY6015 status").ends(exitRefused, "XY6020L")
+		if term.run("psu output off --model SK120").ends(exitOK); device.Output().On {
+			t.Error("the output is on")
+		}
 
-	serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY7025))).run("psu set --voltage 65 --model XY7025").ends(exitOK, "Set to 65 V")
+		inMemory(t, simulating(sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY7025))).dial).run("psu set --voltage 65 --model XY7025").ends(exitOK, "Set to 65 V")
 
-	unknown := serveMock(t, simulating(sim.NewPSU(1)).showing(0x16, 0x1234))
-	unknown.run("psu status").ends(exitFailed, "--model")
-	unknown.run("psu status --model SK120").ends(exitOK)
-	unknown.run("psu output off").ends(exitOK)
+		unknown := inMemory(t, simulating(sim.NewPSU(1)).showing(0x16, 0x1234).dial)
+		unknown.run("psu status").ends(exitFailed, "--model")
+		unknown.run("psu status --model SK120").ends(exitOK)
+		unknown.run("psu output off").ends(exitOK)
+	})
 }
 
 func TestOneSupplysSettingsApplyToAnother(t *testing.T) {
 	t.Parallel()
-	sk, xy := serve(t, sim.NewPSU(1)), serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L)))
-	sk.run("psu config set backlight=2 mppt_on=on constant_power_w=100 -y").ends(exitOK)
-	saved := sk.run("psu config get").stdout
+	synctest.Test(t, func(t *testing.T) {
+		sk, xy := inMemory(t, simulating(sim.NewPSU(1)).dial), inMemory(t, simulating(sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))).dial)
+		sk.run("psu config set backlight=2 mppt_on=on constant_power_w=100 -y").ends(exitOK)
+		saved := sk.run("psu config get").stdout
 
-	xy.typing(saved).run("psu config apply -").ends(exitOK, "mppt_on is skipped: the XY6020L has no such setting", "-> 2", "Written.")
-	xy.typing(saved).run("psu config apply - --json").ends(exitOK, `"written":false,"skipped":[{"key":"mppt_on"`).wrote()
-	xy.run("psu config set backlight=3 mppt_on=on").ends(exitRefused, "mppt_on").wrote()
-	xy.typing(`{"mppt_on": true}`).run("psu config apply -").ends(exitRefused, "mppt_on").wrote()
+		xy.typing(saved).run("psu config apply -").ends(exitOK, "mppt_on is skipped: the XY6020L has no such setting", "-> 2", "Written.")
+		xy.typing(saved).run("psu config apply - --json").ends(exitOK, `"written":false,"skipped":[{"key":"mppt_on"`).wrote()
+		xy.run("psu config set backlight=3 mppt_on=on").ends(exitRefused, "mppt_on").wrote()
+		xy.typing(`{"mppt_on": true}`).run("psu config apply -").ends(exitRefused, "mppt_on").wrote()
 
-	sk.typing(xy.run("psu config get").stdout).run("psu config apply - -y").ends(exitOK, "mppt_ratio is skipped", "mppt_on: true -> false")
-	serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelSK60))).typing(saved).run("psu config apply -").ends(exitOK, "constant_power_w is skipped")
-	serveMock(t, simulating(sim.NewPSU(1)).showing(0x1C, 0xFFFF)).typing(saved).run("psu config apply - -y").ends(exitOK, "buzzer is skipped: none is fitted")
+		sk.typing(xy.run("psu config get").stdout).run("psu config apply - -y").ends(exitOK, "mppt_ratio is skipped", "mppt_on: true -> false")
+		inMemory(t, simulating(sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelSK60))).dial).typing(saved).run("psu config apply -").ends(exitOK, "constant_power_w is skipped")
+		inMemory(t, simulating(sim.NewPSU(1)).showing(0x1C, 0xFFFF).dial).typing(saved).run("psu config apply - -y").ends(exitOK, "buzzer is skipped: none is fitted")
 
-	sk.run("psu limits set probe_temperature_c=60").ends(exitOK)
-	xy.typing(sk.run("psu limits get").stdout).run("psu limits apply -").ends(exitOK, "probe_temperature_c is skipped")
-	sk.typing(`{"time": "1h", "over_voltage_v": 60}`).run("psu limits apply -").ends(exitRefused, "over_voltage_v").wrote()
+		sk.run("psu limits set probe_temperature_c=60").ends(exitOK)
+		xy.typing(sk.run("psu limits get").stdout).run("psu limits apply -").ends(exitOK, "probe_temperature_c is skipped")
+		sk.typing(`{"time": "1h", "over_voltage_v": 60}`).run("psu limits apply -").ends(exitRefused, "over_voltage_v").wrote()
+	})
 }
 
 func TestAStaticAddressUnderDHCP(t *testing.T) {
@@ -230,12 +241,14 @@ func TestAFormatWithACodeOfNoMeaning(t *testing.T) {
 
 func TestLimitsThatStandWideOpenApplyToASmallerModel(t *testing.T) {
 	t.Parallel()
-	large, small := serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))), serve(t, sim.NewPSU(1))
-	large.run("psu limits set time=1h over_voltage_v=66 over_current_a=22 over_power_w=100").ends(exitOK)
-	small.typing(large.run("psu limits get").stdout).run("psu limits apply -").
-		ends(exitOK, "over_voltage_v is skipped: it is the top of a larger model", "over_current_a is skipped", "over_power_w: 150 -> 100", `-> "1h0m0s"`)
-	small.typing(`{"voltage_v": 3, "limits": {"over_voltage_v": 66}}`).run("psu group apply 2 -").ends(exitOK, "limits.over_voltage_v is skipped", "-> 3")
-	small.typing(large.run("psu group get 4").stdout).run("psu group apply 4 -").ends(exitOK, "current_a is skipped")
-	small.typing(`{"voltage_v": 3, "current_a": 15}`).run("psu group apply 4 -").ends(exitRefused, "current_a").wrote()
-	small.run("psu limits set time=2h over_voltage_v=66").ends(exitRefused, "over_voltage_v").wrote()
+	synctest.Test(t, func(t *testing.T) {
+		large, small := inMemory(t, simulating(sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelXY6020L))).dial), inMemory(t, simulating(sim.NewPSU(1)).dial)
+		large.run("psu limits set time=1h over_voltage_v=66 over_current_a=22 over_power_w=100").ends(exitOK)
+		small.typing(large.run("psu limits get").stdout).run("psu limits apply -").
+			ends(exitOK, "over_voltage_v is skipped: it is the top of a larger model", "over_current_a is skipped", "over_power_w: 150 -> 100", `-> "1h0m0s"`)
+		small.typing(`{"voltage_v": 3, "limits": {"over_voltage_v": 66}}`).run("psu group apply 2 -").ends(exitOK, "limits.over_voltage_v is skipped", "-> 3")
+		small.typing(large.run("psu group get 4").stdout).run("psu group apply 4 -").ends(exitOK, "current_a is skipped")
+		small.typing(`{"voltage_v": 3, "current_a": 15}`).run("psu group apply 4 -").ends(exitRefused, "current_a").wrote()
+		small.run("psu limits set time=2h over_voltage_v=66").ends(exitRefused, "over_voltage_v").wrote()
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -61,40 +62,44 @@ func TestWatchGoesOnAfterAFailure(t *testing.T) {
 
 func TestCalibrateAndRestore(t *testing.T) {
 	t.Parallel()
-	probe := sim.NewECTDS10(1)
-	term := serve(t, probe)
-	saved := term.run("ectds10 calibration get").stdout
-	const calibrate = "ectds10 calibrate 1413 --steady-for 20ms -y"
+	synctest.Test(t, func(t *testing.T) {
+		probe := sim.NewECTDS10(1)
+		term := inMemory(t, simulating(probe).dial)
+		saved := term.run("ectds10 calibration get").stdout
+		const calibrate = "ectds10 calibrate 1413 --steady-for 20ms -y"
 
-	probe.SetConductivity(700)
-	term.run(calibrate).ends(exitFailed, "--any-conductivity").wrote()
-	term.run(calibrate+" --any-conductivity --json").ends(exitOK, `"old":{"point_1413":223,"point_12880":1851}`).wrote("01 06 00 30 FF FF")
-	term.typing(saved).run("ectds10 calibration apply - -y").ends(exitOK, "-> 223").wrote("01 10 00 30 00 02 04 00 DF 07 3B")
-	term.run("ectds10 read").ends(exitOK, "conductivity  700 µS/cm")
+		probe.SetConductivity(700)
+		term.run(calibrate).ends(exitFailed, "--any-conductivity").wrote()
+		term.run(calibrate+" --any-conductivity --json").ends(exitOK, `"old":{"point_1413":223,"point_12880":1851}`).wrote("01 06 00 30 FF FF")
+		term.typing(saved).run("ectds10 calibration apply - -y").ends(exitOK, "-> 223").wrote("01 10 00 30 00 02 04 00 DF 07 3B")
+		term.run("ectds10 read").ends(exitOK, "conductivity  700 µS/cm")
 
-	probe.SetIgnoresCalibration(true)
-	term.run(calibrate+" --any-conductivity").ends(exitFailed, "did not take").lacks("may have been calibrated")
-	probe.SetIgnoresCalibration(false)
+		probe.SetIgnoresCalibration(true)
+		term.run(calibrate+" --any-conductivity").ends(exitFailed, "did not take").lacks("may have been calibrated")
+		probe.SetIgnoresCalibration(false)
 
-	term.interruptedAt("sent 01 06").run(calibrate+" --any-conductivity").ends(exitUncertain, "point_1413=223 point_12880=1851")
+		term.interruptedAt("sent 01 06").run(calibrate+" --any-conductivity").ends(exitUncertain, "point_1413=223 point_12880=1851")
+	})
 }
 
 func TestSupply(t *testing.T) {
 	t.Parallel()
-	device := sim.NewPSU(1)
-	term := serve(t, device)
-	term.run("psu set --voltage 48").ends(exitRefused, "48 V is outside 0 V to 36 V").wrote()
-	term.run("psu set --voltage 12 --current 2 --current-ceiling 1500mA").ends(exitRefused, "ceiling").wrote()
-	term.run("psu set --voltage 12 --over-voltage 11").ends(exitRefused).wrote()
-	term.run("psu set --voltage 12V --current 0,5 --json").ends(exitOK, `{"voltage_v":12,"current_a":0.5,"limits":{`)
-	term.run("psu output on --voltage-ceiling 5").ends(exitRefused, "ceiling").wrote()
-	term.run("psu output on").prints("The output is on.").wrote("01 06 00 12 00 01")
-	if out := device.Output(); out.Voltage != 5 || out.Current != 0.5 {
-		t.Errorf("10 Ω gets %+v", out)
-	}
-	term.run("psu set --over-current 100mA").ends(exitUncertain, "over-current")
-	term.run("psu status").ends(exitOK, "trip               over-current", "probe temperature  none")
-	term.run("psu clear-trip").ends(exitOK).wrote("01 06 00 10 00 00")
+	synctest.Test(t, func(t *testing.T) {
+		device := sim.NewPSU(1)
+		term := inMemory(t, simulating(device).dial)
+		term.run("psu set --voltage 48").ends(exitRefused, "48 V is outside 0 V to 36 V").wrote()
+		term.run("psu set --voltage 12 --current 2 --current-ceiling 1500mA").ends(exitRefused, "ceiling").wrote()
+		term.run("psu set --voltage 12 --over-voltage 11").ends(exitRefused).wrote()
+		term.run("psu set --voltage 12V --current 0,5 --json").ends(exitOK, `{"voltage_v":12,"current_a":0.5,"limits":{`)
+		term.run("psu output on --voltage-ceiling 5").ends(exitRefused, "ceiling").wrote()
+		term.run("psu output on").prints("The output is on.").wrote("01 06 00 12 00 01")
+		if out := device.Output(); out.Voltage != 5 || out.Current != 0.5 {
+			t.Errorf("10 Ω gets %+v", out)
+		}
+		term.run("psu set --over-current 100mA").ends(exitUncertain, "over-current")
+		term.run("psu status").ends(exitOK, "trip               over-current", "probe temperature  none")
+		term.run("psu clear-trip").ends(exitOK).wrote("01 06 00 10 00 00")
+	})
 }
 
 func TestSupplyStaysOffAfterALowInput(t *testing.T) {
@@ -111,10 +116,12 @@ func TestSupplyStaysOffAfterALowInput(t *testing.T) {
 
 func TestSupplyModel(t *testing.T) {
 	t.Parallel()
-	term := serve(t, sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelSK150)))
-	term.run("psu set --current 7").ends(exitRefused, "0 A to 5 A")
-	term.run("psu set --current 7 --model xy-sk150").ends(exitOK, "7 A")
-	term.run("psu info --model sk150").ends(exitOK, "model             SK150")
+	synctest.Test(t, func(t *testing.T) {
+		term := inMemory(t, simulating(sim.NewPSU(1, sim.PSUOfModel(sim.PSUModelSK150))).dial)
+		term.run("psu set --current 7").ends(exitRefused, "0 A to 5 A")
+		term.run("psu set --current 7 --model xy-sk150").ends(exitOK, "7 A")
+		term.run("psu info --model sk150").ends(exitOK, "model             SK150")
+	})
 }
 
 func TestThroughTheRadios(t *testing.T) {
@@ -144,8 +151,10 @@ func TestARemoteIsNotStranded(t *testing.T) {
 	} {
 		t.Run(line, func(t *testing.T) {
 			t.Parallel()
-			term, _ := servePair(t)
-			term.run("e90dtu --via 2 -y "+line).ends(exitRefused, want).wrote()
+			synctest.Test(t, func(t *testing.T) {
+				term := inMemory(t, onAir(t, nil).Dialer(9600))
+				term.run("e90dtu --via 2 -y "+line).ends(exitRefused, want).wrote()
+			})
 		})
 	}
 }

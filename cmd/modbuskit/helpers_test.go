@@ -3,15 +3,19 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"flag"
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/modbuskit/modbuskit/sim"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func TestMain(m *testing.M) {
@@ -48,6 +52,28 @@ func serveBus(t *testing.T, bus *sim.Bus) terminal {
 	return terminal{t: t, ctx: t.Context(), link: server.URL() + patience}
 }
 
+// servePTY is serve on a pseudo-terminal, where baud rates count.
+func servePTY(t *testing.T, devices ...sim.Device) terminal {
+	t.Helper()
+	server, err := sim.ServePTY("rtu", sim.NewBus(devices...))
+	if errors.Is(err, errors.ErrUnsupported) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { server.Close() })
+	return terminal{t: t, ctx: t.Context(), link: server.URL()}
+}
+
+type dialer = func(ctx context.Context, network, address string) (net.Conn, error)
+
+// inMemory returns a terminal whose link opens no socket. It is for a test on the
+// fake clock of [testing/synctest], where waits take no time.
+func inMemory(t *testing.T, dial dialer) terminal {
+	t.Cleanup(func() { time.Sleep(time.Minute) }) // for what is still under way
+	return terminal{t: t, ctx: t.Context(), link: "rtu+tcp://line:502" + patience, dial: dial}
+}
+
 // servePair is serve for a host at unit 1, and a remote at 2 with the devices behind it.
 func servePair(t *testing.T, devices ...sim.Device) (terminal, *sim.E90DTU) {
 	t.Helper()
@@ -69,6 +95,7 @@ type terminal struct {
 	t     *testing.T
 	ctx   context.Context
 	link  string // $MODBUSKIT_LINK
+	dial  dialer // nil for the system's
 	stdin io.Reader
 	heard func(text string) // gets all that is printed, as it comes
 }
@@ -129,9 +156,13 @@ func (term terminal) run(line string) outcome {
 		term = term.typing("")
 	}
 	o := outcome{t: term.t, line: line}
-	o.status = newSession(process{term.stdin, stdout, stderr, func(name string) string {
+	s := newSession(process{term.stdin, stdout, stderr, func(name string) string {
 		return map[string]string{"MODBUSKIT_LINK": term.link}[name]
-	}}).run(term.ctx, strings.Fields("--trace "+line))
+	}})
+	if term.dial != nil {
+		s.linkOptions = []transport.Option{transport.WithDialer(term.dial)}
+	}
+	o.status = s.run(term.ctx, strings.Fields("--trace "+line))
 	o.stdout = stdout.String()
 	for text := range strings.Lines(stderr.String()) {
 		if _, frame, ok := strings.Cut(text, " sent "); ok && clock.MatchString(text) {

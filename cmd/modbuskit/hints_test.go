@@ -1,9 +1,9 @@
 package main
 
 import (
-	"errors"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/modbus/modbustest"
@@ -15,14 +15,7 @@ func TestASilentSupplyGetsItsRate(t *testing.T) {
 	serve(t).run("psu status --timeout 300ms").ends(exitFailed, "115200 baud: the gateway's")
 	serve(t).run("psu output on --timeout 300ms").ends(exitFailed, "115200")
 
-	server, err := sim.ServePTY("rtu", sim.NewBus(sim.NewPSU(1)))
-	if errors.Is(err, errors.ErrUnsupported) {
-		t.Skip(err)
-	} else if err != nil {
-		t.Fatal(err)
-	}
-	defer server.Close()
-	term := terminal{t: t, ctx: t.Context(), link: server.URL()}
+	term := servePTY(t, sim.NewPSU(1))
 	term.run("psu status --timeout 300ms").ends(exitFailed, "?baud=115200")
 	term.link += "?baud=115200"
 	term.run("psu status --timeout 300ms --unit 2").ends(exitFailed, "--unit").lacks("factory")
@@ -30,16 +23,18 @@ func TestASilentSupplyGetsItsRate(t *testing.T) {
 
 func TestWhatHasAnsweredIsNotBlamed(t *testing.T) {
 	t.Parallel()
-	supply := simulating(sim.NewPSU(1))
-	serveMock(t, mock(func(req modbus.Request) []byte {
-		if req.Data[1] == 0x16 {
-			return supply(req)
-		}
-		return nil
-	}).behindGateway()).run("psu status").ends(exitFailed).lacks("115200", "wiring", "--unit")
+	synctest.Test(t, func(t *testing.T) {
+		supply := simulating(sim.NewPSU(1))
+		inMemory(t, mock(func(req modbus.Request) []byte {
+			if req.Data[1] == 0x16 {
+				return supply(req)
+			}
+			return nil
+		}).behindGateway().dial).run("psu status").ends(exitFailed).lacks("115200", "wiring", "--unit")
 
-	stranger := func(req modbus.Request) []byte { return rtuFrame(23, req.Function, 2, 0, 7) }
-	serveMock(t, stranger).run("raw read holding 0 --timeout 1s").ends(exitFailed, "unit 23").lacks("wiring")
+		stranger := func(req modbus.Request) []byte { return rtuFrame(23, req.Function, 2, 0, 7) }
+		inMemory(t, mock(stranger).dial).run("raw read holding 0 --timeout 1s").ends(exitFailed, "unit 23").lacks("wiring")
+	})
 }
 
 func TestAnotherKindOfDevice(t *testing.T) {
@@ -85,30 +80,32 @@ func TestHelpGivesEachKeysValues(t *testing.T) {
 	} {
 		t.Run(section, func(t *testing.T) {
 			t.Parallel()
-			device := map[string]sim.Device{"e831": sim.NewE831(1), "e90dtu": sim.NewE90DTU(1), "ectds10": sim.NewECTDS10(1), "psu": sim.NewPSU(1)}
-			term := serve(t, device[strings.Fields(section)[0]])
-			_, help, _ := strings.Cut(term.run(section+" --help").ends(exitOK, "Keys:", "--dry-run").stdout, "Keys:\n")
-			help, _, _ = strings.Cut(help, "\n\n")
-			for line := range strings.Lines(help) {
-				key, values, _ := strings.Cut(strings.TrimSpace(line), " ")
-				if values, _, _ = strings.Cut(strings.TrimSpace(values), ";"); values == "" {
-					t.Errorf("%s has no values", key)
-				}
-				if strings.Contains(values, "such as") || strings.Contains(values, "IPv4") || strings.HasSuffix(section, "retune") {
-					continue
-				}
-				for choice := range strings.SplitSeq(strings.ReplaceAll(values, " or ", ", "), ", ") {
-					for word := range strings.SplitSeq(choice, " to ") {
-						try := section + " --dry-run " + key + "="
-						if !containsAny(key+"="+word, conflicts) {
-							term.run(try + word).ends(exitOK)
-						}
-						if word != choice && beyond[word] != "" {
-							term.run(try + beyond[word]).ends(exitRefused)
+			synctest.Test(t, func(t *testing.T) {
+				device := map[string]sim.Device{"e831": sim.NewE831(1), "e90dtu": sim.NewE90DTU(1), "ectds10": sim.NewECTDS10(1), "psu": sim.NewPSU(1)}
+				term := inMemory(t, simulating(device[strings.Fields(section)[0]]).dial)
+				_, help, _ := strings.Cut(term.run(section+" --help").ends(exitOK, "Keys:", "--dry-run").stdout, "Keys:\n")
+				help, _, _ = strings.Cut(help, "\n\n")
+				for line := range strings.Lines(help) {
+					key, values, _ := strings.Cut(strings.TrimSpace(line), " ")
+					if values, _, _ = strings.Cut(strings.TrimSpace(values), ";"); values == "" {
+						t.Errorf("%s has no values", key)
+					}
+					if strings.Contains(values, "such as") || strings.Contains(values, "IPv4") || strings.HasSuffix(section, "retune") {
+						continue
+					}
+					for choice := range strings.SplitSeq(strings.ReplaceAll(values, " or ", ", "), ", ") {
+						for word := range strings.SplitSeq(choice, " to ") {
+							try := section + " --dry-run " + key + "="
+							if !containsAny(key+"="+word, conflicts) {
+								term.run(try + word).ends(exitOK)
+							}
+							if word != choice && beyond[word] != "" {
+								term.run(try + beyond[word]).ends(exitRefused)
+							}
 						}
 					}
 				}
-			}
+			})
 		})
 	}
 }
@@ -145,12 +142,14 @@ func TestOnlyAFlagThatWouldHelpIsOffered(t *testing.T) {
 
 func TestARefusalUnderConstantPowerNamesTheWayOut(t *testing.T) {
 	t.Parallel()
-	term := serve(t, sim.NewPSU(1))
-	const cure = "psu config set constant_power_on=off"
-	term.run("psu set --voltage 48").ends(exitRefused).lacks(cure)
-	term.run("psu config set constant_power_on=on constant_power_w=5 -y").ends(exitOK)
-	term.run("psu set --voltage 3.3").ends(exitRefused, cure).wrote()
-	term.run("psu output on --voltage-ceiling 12").ends(exitRefused, cure).wrote()
-	term.run(cure + " -y").ends(exitOK)
-	term.run("psu set --voltage 3.3").ends(exitOK)
+	synctest.Test(t, func(t *testing.T) {
+		term := inMemory(t, simulating(sim.NewPSU(1)).dial)
+		const cure = "psu config set constant_power_on=off"
+		term.run("psu set --voltage 48").ends(exitRefused).lacks(cure)
+		term.run("psu config set constant_power_on=on constant_power_w=5 -y").ends(exitOK)
+		term.run("psu set --voltage 3.3").ends(exitRefused, cure).wrote()
+		term.run("psu output on --voltage-ceiling 12").ends(exitRefused, cure).wrote()
+		term.run(cure + " -y").ends(exitOK)
+		term.run("psu set --voltage 3.3").ends(exitOK)
+	})
 }

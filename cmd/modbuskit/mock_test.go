@@ -33,6 +33,12 @@ func serveMock(t *testing.T, answer mock) terminal {
 	return terminal{t: t, ctx: t.Context(), link: "rtu+tcp://" + listener.Addr().String() + patience}
 }
 
+func (m mock) dial(context.Context, string, string) (net.Conn, error) {
+	near, far := net.Pipe()
+	go m.serve(far)
+	return near, nil
+}
+
 // serve answers one request after the other. A frame ends where its CRC fits.
 func (m mock) serve(conn net.Conn) {
 	defer conn.Close()
@@ -43,8 +49,13 @@ func (m mock) serve(conn net.Conn) {
 			return
 		}
 		frame = append(frame, b)
+		if next, _ := in.Peek(min(in.Buffered(), 1)); bytes.Equal(next, []byte{0}) {
+			continue // a CRC that ends in 00 also fits one byte early
+		}
 		if n := len(frame); n >= 7 && bytes.Equal(frame, rtuFrame(frame[0], modbus.Function(frame[1]), frame[2:n-2]...)) {
-			_, _ = conn.Write(m(modbus.Request{Unit: frame[0], Function: modbus.Function(frame[1]), Data: frame[2 : n-2]}))
+			if reply := m(modbus.Request{Unit: frame[0], Function: modbus.Function(frame[1]), Data: frame[2 : n-2]}); reply != nil {
+				_, _ = conn.Write(reply)
+			}
 			frame = nil
 		}
 	}
@@ -76,7 +87,7 @@ func waitingFor(t modbus.Transport, timeout time.Duration) mock {
 	}
 }
 
-func simulating(d sim.Device) mock { return passingTo(sim.NewBus(d)) }
+func simulating(devices ...sim.Device) mock { return passingTo(sim.NewBus(devices...)) }
 
 func refusing(e modbus.Exception) mock {
 	return func(req modbus.Request) []byte { return rtuFrame(req.Unit, req.Function|modbus.ExceptionBit, byte(e)) }

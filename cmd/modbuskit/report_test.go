@@ -60,7 +60,7 @@ func runReport(t *testing.T, bus *sim.Bus, line string) outcome {
 	return runReportOn(t, bus.Dialer(9600), line)
 }
 
-func runReportOn(t *testing.T, dial func(context.Context, string, string) (net.Conn, error), line string) outcome {
+func runReportOn(t *testing.T, dial dialer, line string) outcome {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	var reads, others atomic.Int32
@@ -260,11 +260,7 @@ func TestReportHidesARegistrationPacket(t *testing.T) {
 				}
 				return module(req)
 			})
-			o := runReportOn(t, func(context.Context, string, string) (net.Conn, error) {
-				near, far := net.Pipe()
-				go answer.serve(far)
-				return near, nil
-			}, "e831 report --json").ends(status, "no reply")
+			o := runReportOn(t, answer.dial, "e831 report --json").ends(status, "no reply")
 			for _, secret := range []string{"203.0", "73 65 63", "1a:00", "C0 A8", "192.168"} {
 				if strings.Contains(o.stdout+o.stderr, secret) {
 					t.Errorf("%q is in %s%s", secret, o.stdout, o.stderr)

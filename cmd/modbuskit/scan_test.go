@@ -6,6 +6,7 @@ import (
 	"net"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/sim"
@@ -55,21 +56,24 @@ func TestScanBehindARadio(t *testing.T) {
 
 func TestScanTriesBaudsOnASerialLink(t *testing.T) {
 	t.Parallel()
-	server, err := sim.ServePTY("rtu", sim.NewBus(sim.NewPSU(40), sim.NewE831(41), sim.NewECTDS10(5)))
-	if errors.Is(err, errors.ErrUnsupported) {
-		t.Skip(err)
-	} else if err != nil {
-		t.Fatal(err)
-	}
-	defer server.Close()
-	term := terminal{t: t, ctx: t.Context(), link: server.URL()}
-	term.run("scan --units 40,5 --bauds 115200,9600 --timeout 1s").
-		prints("unit 5 at 9600 baud: ectds10 (1413 µS/cm)", "unit 40 at 115200 baud: psu (SK120, firmware 1.3.6)").wrote()
-	if o := term.run("scan --units 99 --timeout 200ms").ends(exitFailed); len(o.sent) != 10 {
-		t.Errorf("sent %q, want one question at each of ten rates", o.sent)
-	}
-	term.link += "?Baud=9600&timeout=10s"
-	term.run("scan --units 41 --json").prints(`{"unit":41,"baud":9600,"device":"e831","detail":"MAC 1a:00:1c:c0:bb:ff"}`)
+	servePort := func(t *testing.T) terminal { return servePTY(t, sim.NewPSU(40), sim.NewE831(41), sim.NewECTDS10(5)) }
+	t.Run("those of --bauds", func(t *testing.T) {
+		t.Parallel()
+		servePort(t).run("scan --units 40,5 --bauds 115200,9600 --timeout 1s").
+			prints("unit 5 at 9600 baud: ectds10 (1413 µS/cm)", "unit 40 at 115200 baud: psu (SK120, firmware 1.3.6)").wrote()
+	})
+	t.Run("the usual ones", func(t *testing.T) {
+		t.Parallel()
+		if o := servePort(t).run("scan --units 99 --timeout 200ms").ends(exitFailed); len(o.sent) != 10 {
+			t.Errorf("sent %q, want one question at each of ten rates", o.sent)
+		}
+	})
+	t.Run("the URL's", func(t *testing.T) {
+		t.Parallel()
+		term := servePort(t)
+		term.link += "?Baud=9600&timeout=10s"
+		term.run("scan --units 41 --json").prints(`{"unit":41,"baud":9600,"device":"e831","detail":"MAC 1a:00:1c:c0:bb:ff"}`)
+	})
 }
 
 func TestScanNoticesASharedUnit(t *testing.T) {
@@ -109,7 +113,9 @@ func TestScanNamesAnotherMakersDevice(t *testing.T) {
 
 func TestScanOfRepliesThatCollide(t *testing.T) {
 	t.Parallel()
-	serveMock(t, colliding).run("scan --units 3 --timeout 1s").ends(exitFailed, "unit 3: a garbled reply; several devices may share").lacks("no unit answered")
+	synctest.Test(t, func(t *testing.T) {
+		inMemory(t, mock(colliding).dial).run("scan --units 3 --timeout 1s").ends(exitFailed, "unit 3: a garbled reply; several devices may share").lacks("no unit answered")
+	})
 }
 
 func TestScanGoesPastARateThatThePortRefuses(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -25,16 +26,18 @@ func TestWhatGetPrintsAppliesWithoutAWrite(t *testing.T) {
 	} {
 		t.Run(section, func(t *testing.T) {
 			t.Parallel()
-			term := serve(t, sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4))
-			factory := term.run(section + " get").ends(exitOK).stdout
-			term.typing(factory).run(section + " apply -").prints("Nothing to change.").wrote()
+			synctest.Test(t, func(t *testing.T) {
+				term := inMemory(t, simulating(sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4)).dial)
+				factory := term.run(section + " get").ends(exitOK).stdout
+				term.typing(factory).run(section + " apply -").prints("Nothing to change.").wrote()
 
-			term.run(section+" set -y "+changes).ends(exitOK, "Written.")
-			changed := term.run(section + " get --json").ends(exitOK).stdout
-			term.typing(changed).run(section + " apply - --json").prints(`{"changes":[],"written":false}`).wrote()
+				term.run(section+" set -y "+changes).ends(exitOK, "Written.")
+				changed := term.run(section + " get --json").ends(exitOK).stdout
+				term.typing(changed).run(section + " apply - --json").prints(`{"changes":[],"written":false}`).wrote()
 
-			term.typing(factory).run(section+" apply - -y").ends(exitOK, "Written.")
-			term.run(section + " get").prints(strings.TrimSpace(factory))
+				term.typing(factory).run(section+" apply - -y").ends(exitOK, "Written.")
+				term.run(section + " get").prints(strings.TrimSpace(factory))
+			})
 		})
 	}
 }
@@ -53,27 +56,29 @@ func TestApplyShowsAndWritesOnlyTheChanges(t *testing.T) {
 
 func TestOneBadValueStopsTheWholeFile(t *testing.T) {
 	t.Parallel()
-	term := serve(t, sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4))
-	for line, want := range map[string]string{
-		"e831 config set pulse_time=1s network.idle_restart=1s":          "idle_restart",
-		"e831 serial set stop_bits=0":                                    "stop_bits",
-		"e90dtu config set --unit 2 power=low tuning.channel=84":         "tuning.channel: 84 is outside 0 to 83",
-		"e90dtu serial set --unit 2 data_bits=7":                         "needs 8",
-		"ectds10 config set --unit 3 compensation=off tds_coefficient=2": "tds_coefficient",
-		"ectds10 serial set --unit 3 baud=19200 active_output=1h":        "active",
-		"ectds10 calibration set --unit 3 point_1413=65535":              "point_1413",
-		"psu config set --unit 4 locked=on backlight=6":                  "backlight",
-		"psu limits set --unit 4 time=1h over_voltage_v=39":              "over_voltage_v",
-		"psu group set 2 --unit 4 voltage_v=13 --voltage-ceiling 12":     "ceiling",
-	} {
-		for _, flag := range []string{" --yes", " --dry-run", ""} {
-			if o := term.run(line+flag).ends(exitRefused, want).wrote(); strings.Contains(o.stderr, "Go on?") {
-				t.Errorf("%s: asked ahead of refusing", line)
+	synctest.Test(t, func(t *testing.T) {
+		term := inMemory(t, simulating(sim.NewE831(1), sim.NewE90DTU(2), sim.NewECTDS10(3), sim.NewPSU(4)).dial)
+		for line, want := range map[string]string{
+			"e831 config set pulse_time=1s network.idle_restart=1s":          "idle_restart",
+			"e831 serial set stop_bits=0":                                    "stop_bits",
+			"e90dtu config set --unit 2 power=low tuning.channel=84":         "tuning.channel: 84 is outside 0 to 83",
+			"e90dtu serial set --unit 2 data_bits=7":                         "needs 8",
+			"ectds10 config set --unit 3 compensation=off tds_coefficient=2": "tds_coefficient",
+			"ectds10 serial set --unit 3 baud=19200 active_output=1h":        "active",
+			"ectds10 calibration set --unit 3 point_1413=65535":              "point_1413",
+			"psu config set --unit 4 locked=on backlight=6":                  "backlight",
+			"psu limits set --unit 4 time=1h over_voltage_v=39":              "over_voltage_v",
+			"psu group set 2 --unit 4 voltage_v=13 --voltage-ceiling 12":     "ceiling",
+		} {
+			for _, flag := range []string{" --yes", " --dry-run", ""} {
+				if o := term.run(line+flag).ends(exitRefused, want).wrote(); strings.Contains(o.stderr, "Go on?") {
+					t.Errorf("%s: asked ahead of refusing", line)
+				}
 			}
 		}
-	}
-	term.typing("{\n\"backlight\": 2,\n\"mppt\": 1,\n\"constant_power_w\": 1,500\n}").run("psu config apply - --unit 4").
-		ends(exitRefused, `standard input: line 3: unknown key "mppt"`, `standard input: line 4: constant_power_w: "1,500" is ambiguous`)
+		term.typing("{\n\"backlight\": 2,\n\"mppt\": 1,\n\"constant_power_w\": 1,500\n}").run("psu config apply - --unit 4").
+			ends(exitRefused, `standard input: line 3: unknown key "mppt"`, `standard input: line 4: constant_power_w: "1,500" is ambiguous`)
+	})
 }
 
 func TestAFileOnStandardInputIsNoAnswer(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/modbuskit/modbuskit/cmd/modbuskit/internal/settings"
 	"github.com/modbuskit/modbuskit/e90dtu"
@@ -36,27 +37,29 @@ func saveFile(t *testing.T, text string) string {
 
 func TestAPathFileSparesTheReadingOfTheRadios(t *testing.T) {
 	t.Parallel()
-	term, _ := servePair(t, sim.NewECTDS10(5))
-	path := " --path " + saveFile(t, "\ufeff{“Host Unit”：1, \"remote_unit\": 2, // the well\r\n\"airspeed\": 62,5 kbit/s, \"target\": null}")
-	for _, line := range []string{"ectds10 read --unit 5", "ectds10 read --unit 5 --via 2", "raw read input 2 --unit 5", "raw read coil 0 --unit 2"} {
-		if o := term.run(line + path).ends(exitOK); len(o.sent) != 1 {
-			t.Errorf("%s: sent %q, want one frame", line, o.sent)
+	synctest.Test(t, func(t *testing.T) {
+		term := inMemory(t, onAir(t, []sim.Device{sim.NewECTDS10(5)}).Dialer(9600))
+		path := " --path " + saveFile(t, "\ufeff{“Host Unit”：1, \"remote_unit\": 2, // the well\r\n\"airspeed\": 62,5 kbit/s, \"target\": null}")
+		for _, line := range []string{"ectds10 read --unit 5", "ectds10 read --unit 5 --via 2", "raw read input 2 --unit 5", "raw read coil 0 --unit 2"} {
+			if o := term.run(line + path).ends(exitOK); len(o.sent) != 1 {
+				t.Errorf("%s: sent %q, want one frame", line, o.sent)
+			}
 		}
-	}
-	if o := term.run("e90dtu output on" + path).ends(exitOK); o.trips() != 1 {
-		t.Errorf("a write sent %q, want one trip", o.sent)
-	}
-	for line, want := range map[string]string{
-		"ectds10 read --unit 5 --via 3" + path:                                                "contradicts",
-		"ectds10 read --unit 5 --via-margin 1s" + path:                                        "leave out",
-		"ectds10 read" + path:                                                                 "one of the two radios",
-		"ectds10 serial set baud=19200 --unit 5 -y" + path:                                    "cannot speak",
-		"e90dtu config set tuning.channel=3 -y" + path:                                        "retune",
-		"ectds10 read --path " + saveFile(t, `{}`):                                            "path.json: host unit",
-		"ectds10 read --path " + saveFile(t, `{"host_unit": 1, "remote_unit": 2, "baud": 9}`): `line 1: unknown key "baud"`,
-	} {
-		term.run(line).ends(exitRefused, want).wrote()
-	}
+		if o := term.run("e90dtu output on" + path).ends(exitOK); o.trips() != 1 {
+			t.Errorf("a write sent %q, want one trip", o.sent)
+		}
+		for line, want := range map[string]string{
+			"ectds10 read --unit 5 --via 3" + path:                                                "contradicts",
+			"ectds10 read --unit 5 --via-margin 1s" + path:                                        "leave out",
+			"ectds10 read" + path:                                                                 "one of the two radios",
+			"ectds10 serial set baud=19200 --unit 5 -y" + path:                                    "cannot speak",
+			"e90dtu config set tuning.channel=3 -y" + path:                                        "retune",
+			"ectds10 read --path " + saveFile(t, `{}`):                                            "path.json: host unit",
+			"ectds10 read --path " + saveFile(t, `{"host_unit": 1, "remote_unit": 2, "baud": 9}`): `line 1: unknown key "baud"`,
+		} {
+			term.run(line).ends(exitRefused, want).wrote()
+		}
+	})
 }
 
 func TestAReleasedPathFileOpensWhole(t *testing.T) {
@@ -75,12 +78,14 @@ func TestAReleasedPathFileOpensWhole(t *testing.T) {
 
 func TestAChangeOverTheAirReadsTheSettingsOnce(t *testing.T) {
 	t.Parallel()
-	term, _ := servePair(t)
-	for _, line := range []string{"alarms.level=once", "power=low -y"} {
-		if o := term.run("e90dtu config set --via 2 "+line).ends(exitOK, "Written."); o.trips() > 9 {
-			t.Errorf("%s took %d trips: %q", line, o.trips(), o.sent)
+	synctest.Test(t, func(t *testing.T) {
+		term := inMemory(t, onAir(t, nil).Dialer(9600))
+		for _, line := range []string{"alarms.level=once", "power=low -y"} {
+			if o := term.run("e90dtu config set --via 2 "+line).ends(exitOK, "Written."); o.trips() > 9 {
+				t.Errorf("%s took %d trips: %q", line, o.trips(), o.sent)
+			}
 		}
-	}
+	})
 }
 
 func TestAWideValueIsNotTornOverTheAir(t *testing.T) {
