@@ -2,7 +2,8 @@
 // overview; the code is in the packages below. None of it has been tried on
 // hardware yet.
 //
-// Open a link, give it to a driver, and call the driver:
+// Open a link to a serial port or gateway. Give it to a driver with the device's
+// number on that line, its unit, and call the driver:
 //
 //	link, err := transport.Open("rtu:///dev/ttyUSB0?baud=9600")
 //	if err != nil {

@@ -39,7 +39,7 @@
 //   - Constant power is assumed to count 0.1 W, where the manual has whole watts.
 //   - The charge and energy limits are taken as 1 mAh and 10 mWh, unconfirmed.
 //   - Temperature limits are taken as whole degrees. That is reported of SK
-//     units; the XY6020L's document says tenths.
+//     models; the XY6020L's document says tenths.
 //   - The time, charge and energy counters may restart when the output is
 //     switched on, or add up.
 //   - An SK150 may report an SK60's code, and gets an SK60's ranges unless named.

@@ -40,9 +40,9 @@
 //
 // An RTU or ASCII reply does not name its request. A link therefore remembers
 // which replies are still owed, and promises that one which comes up to five of
-// its own timeouts after its request expired is never returned for a different
+// its own timeouts after its request timed out is never returned for a different
 // request, even across a reconnect. Before a read whose reply would look like
-// an owed one, it sends a probe: a read of another length at the same address.
+// an owed one, it sends a probe read, of another length at the same address.
 //
 // Outside that promise are replies later than that, replies owed to another Link
 // or process, replies that the line repeats or reorders, and frames that a device
