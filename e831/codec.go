@@ -1,7 +1,6 @@
 package e831
 
 import (
-	"encoding/binary"
 	"net/netip"
 
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
@@ -12,25 +11,9 @@ func readOnly[V any](n uint16, decode func([]uint16) V) regmap.Codec[V] {
 	return regmap.Codec[V]{Len: n, Decode: func(regs []uint16) (V, error) { return decode(regs), nil }}
 }
 
-func toBytes(regs []uint16) []byte {
-	b := make([]byte, 0, 2*len(regs))
-	for _, word := range regs {
-		b = binary.BigEndian.AppendUint16(b, word)
-	}
-	return b
-}
-
-func toWords(b []byte) []uint16 {
-	regs := make([]uint16, len(b)/2)
-	for i := range regs {
-		regs[i] = binary.BigEndian.Uint16(b[2*i:])
-	}
-	return regs
-}
-
 // decodeAddr reads the two registers that start regs. 0.0.0.0 is no address.
 func decodeAddr(regs []uint16) netip.Addr {
-	addr := netip.AddrFrom4([4]byte(toBytes(regs[:2])))
+	addr := netip.AddrFrom4([4]byte(regmap.Bytes(regs[:2])))
 	if addr.IsUnspecified() {
 		return netip.Addr{}
 	}
@@ -56,7 +39,7 @@ func encodeAddrs(addrs ...namedAddr) ([]uint16, error) {
 			return nil, errs.Invalidf("%s: %v is not an IPv4 address", a.key, addr)
 		}
 	}
-	return toWords(b), nil
+	return regmap.Words(b), nil
 }
 
 // checkHost refuses an address that no other machine on a network can have.

@@ -122,7 +122,7 @@ func decodeContent(regs []uint16) (Content, error) {
 	if !isContentHeader(regs[0]) {
 		return Content{odd: regs[0]}, nil
 	}
-	b := toBytes(regs)
+	b := regmap.Bytes(regs)
 	format, length := b[0], int(b[1])
 	data := b[2 : 2+length]
 	if format == 1 && isASCII(string(data)) { // other bytes would not survive JSON as text
@@ -144,5 +144,5 @@ func encodeContent(c Content) ([]uint16, error) {
 	}
 	b[1] = byte(len(c.data))
 	copy(b[2:], c.data)
-	return toWords(b), nil
+	return regmap.Words(b), nil
 }

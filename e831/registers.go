@@ -24,8 +24,8 @@ func regCounter(channel int) regmap.Register[uint16] {
 
 var (
 	regCounters     = regmap.At(0x0030, "counters", readOnly(NumChannels, func(r []uint16) Counters { return Counters{[NumChannels]uint16(r)} }))
-	regMAC          = regmap.At(0x0061, "mac", readOnly(3, func(r []uint16) MAC { return MAC(toBytes(r)) }))
-	regSerialNumber = regmap.At(0x0165, "serial_number", readOnly(4, func(r []uint16) string { return fmt.Sprintf("%X", toBytes(r)) }))
+	regMAC          = regmap.At(0x0061, "mac", readOnly(3, func(r []uint16) MAC { return MAC(regmap.Bytes(r)) }))
+	regSerialNumber = regmap.At(0x0165, "serial_number", readOnly(4, func(r []uint16) string { return fmt.Sprintf("%X", regmap.Bytes(r)) }))
 
 	regUnit   = regmap.At(0x004D, "unit", regmap.Int[uint8](1, 247))
 	regBaud   = regmap.At(0x004E, "baud", regmap.OneOf(1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200))

@@ -144,12 +144,8 @@ func decodePollEntry(regs []uint16) (PollEntry, error) {
 	case length > maxCommand:
 		return PollEntry{}, errs.BadReplyf("a command of %d bytes is outside 1 to %d", length, maxCommand)
 	}
-	var command []byte
-	for _, word := range regs[entryHeader:] {
-		command = binary.BigEndian.AppendUint16(command, word)
-	}
 	return PollEntry{
-		Command:  Bytes(command[:length]),
+		Command:  Bytes(regmap.Bytes(regs[entryHeader:])[:length]),
 		Timeout:  time.Duration(regs[entryTimeout]) * time.Millisecond,
 		Interval: time.Duration(regs[2]) * time.Millisecond,
 	}, nil
@@ -165,10 +161,7 @@ func encodePollEntry(e PollEntry) ([]uint16, error) {
 	}
 	timeout, timeoutErr := pollTimeout.Prepare(e.Timeout)
 	interval, intervalErr := pollInterval.Prepare(e.Interval)
-	regs := slices.Concat([]uint16{uint16(len(e.Command))}, timeout.Regs, interval.Regs)
-	for pair := range slices.Chunk([]byte(e.Command), 2) {
-		regs = append(regs, binary.BigEndian.Uint16(append(pair, 0)))
-	}
+	regs := slices.Concat([]uint16{uint16(len(e.Command))}, timeout.Regs, interval.Regs, regmap.Words([]byte(e.Command)))
 	return regs, cmp.Or(timeoutErr, intervalErr)
 }
 

@@ -45,11 +45,7 @@ func (r PollReply) Registers() ([]uint16, error) {
 	case !m.Function.IsRead() || pdu.OnBits(m.Function) || m.Data[0]%2 != 0:
 		return nil, errs.BadReplyf("[%v] holds no registers", r.Frame)
 	}
-	regs := make([]uint16, m.Data[0]/2)
-	for i := range regs {
-		regs[i] = binary.BigEndian.Uint16(m.Data[1+2*i:])
-	}
-	return regs, nil
+	return regmap.Words(m.Data[1:]), nil
 }
 
 // WatchPollReplies yields the replies to this remote's polling until ctx ends. It

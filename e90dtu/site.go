@@ -2,7 +2,6 @@ package e90dtu
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"maps"
 	"slices"
@@ -146,10 +145,7 @@ func accessOf(req modbus.Request, resp modbus.Response, err error) (access, bool
 	case !answered || len(resp.Data) != 1+2*int(op.Count):
 		return a, false
 	}
-	a.values = make([]uint16, op.Count)
-	for i := range a.values {
-		a.values[i] = binary.BigEndian.Uint16(resp.Data[1+2*i:])
-	}
+	a.values = regmap.Words(resp.Data[1:])
 	return a, true
 }
 

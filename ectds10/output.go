@@ -2,11 +2,11 @@ package ectds10
 
 import (
 	"context"
-	"encoding/binary"
 	"iter"
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/driver"
+	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/frame"
 	"github.com/modbuskit/modbuskit/modbus"
 )
@@ -78,9 +78,5 @@ func (d *Device) matchOutput(b []byte) int {
 }
 
 func decodeOutput(b []byte) []ActiveOutput {
-	regs := make([]uint16, b[2]/2)
-	for i := range regs {
-		regs[i] = binary.BigEndian.Uint16(b[outputHeader+2*i:])
-	}
-	return []ActiveOutput{{Registers: regs}}
+	return []ActiveOutput{{Registers: regmap.Words(b[outputHeader : len(b)-outputCRC])}}
 }

@@ -7,7 +7,9 @@
 package regmap
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -44,6 +46,26 @@ func Word[V any](decode func(uint16) (V, error), encode func(V) (uint16, error))
 			return []uint16{word}, nil
 		},
 	}
+}
+
+// Bytes returns registers as they travel, high byte first.
+func Bytes(regs []uint16) []byte {
+	b := make([]byte, 0, 2*len(regs))
+	for _, word := range regs {
+		b = binary.BigEndian.AppendUint16(b, word)
+	}
+	return b
+}
+
+// Words is the reverse of [Bytes]. An odd last byte is padded with zero.
+func Words(b []byte) []uint16 {
+	regs := make([]uint16, 0, (len(b)+1)/2)
+	for pair := range slices.Chunk(b, 2) {
+		var word [2]byte
+		copy(word[:], pair)
+		regs = append(regs, binary.BigEndian.Uint16(word[:]))
+	}
+	return regs
 }
 
 // Bool is 0 for false and 1 for true.

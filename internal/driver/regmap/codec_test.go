@@ -95,3 +95,10 @@ func TestEveryWordSurvivesEveryScale(t *testing.T) {
 		}
 	}
 }
+
+func TestWordsAndBytes(t *testing.T) {
+	regs := regmap.Words([]byte{0x12, 0x34, 0x56})
+	if got := fmt.Sprintf("%04X % X", regs, regmap.Bytes(regs)); got != "[1234 5600] 12 34 56 00" {
+		t.Errorf("got %s", got)
+	}
+}
