@@ -240,7 +240,8 @@ func TestRandomMixesRecover(t *testing.T) {
 			t.Run(fmt.Sprint(s, " seed=", seed), func(t *testing.T) {
 				t.Logf("%s, latency %v, deaf %v; functions %d, %d workers, rest %v, limit %v, urgent %v",
 					m.unit.quirk, m.unit.latency, m.unit.deafness, m.fns, m.workers, m.rest, m.limit, m.urgent)
-				experimentOn(t, s, seed, map[byte]*testUnit{1: &m.unit}, func(e *experiment) {
+				unit := m.unit // the line's own, which it changes
+				experimentOn(t, s, seed, map[byte]*testUnit{1: &unit}, func(e *experiment) {
 					e.frameUnderWay = 110 * time.Millisecond
 					e.setFaults(pick(random, 1, 2, 4, 10))
 					calm := time.Now().Add(upTo(random, 20*time.Second))
