@@ -106,6 +106,7 @@ func TestTwoHundredModulesDialInAtOnce(t *testing.T) {
 
 // What a module sends besides Modbus is also in its registers, where it is data.
 func TestADialledInModuleCanBeAskedForItsOwnRegistration(t *testing.T) {
+	t.Parallel()
 	eachWiring(t, tcpWirings(), func(t *testing.T, module *sim.E831, w wire) {
 		ctx, direct := t.Context(), e831.New(module.Network(), 1)
 		config, err := direct.ReadConfig(ctx)
@@ -118,6 +119,7 @@ func TestADialledInModuleCanBeAskedForItsOwnRegistration(t *testing.T) {
 }
 
 func TestARestartOverTheDialledInLink(t *testing.T) {
+	t.Parallel()
 	module := sim.NewE831(1)
 	ctx, d := t.Context(), e831.New(dialledIn("rtu+tcp", e831.RegistrationMACOnConnect)(t, module), 1)
 	expect.OK(t, d.UpdateConfig(ctx, edit(func(c *e831.Config) { c.Network.IP.Address = addr("192.168.4.7") })))
@@ -127,7 +129,9 @@ func TestARestartOverTheDialledInLink(t *testing.T) {
 }
 
 func TestTwoModulesWithOneRegistrationGetNoCommands(t *testing.T) {
-	for _, mode := range []e831.RegistrationMode{e831.RegistrationContentOnConnect, e831.RegistrationContentEveryPacket} {
+	t.Parallel()
+	modes := map[string]e831.RegistrationMode{"on connect": e831.RegistrationContentOnConnect, "every packet": e831.RegistrationContentEveryPacket}
+	allAtOnce(t, modes, func(t *testing.T, mode e831.RegistrationMode) {
 		one, other, noticed := sim.NewE831(1), sim.NewE831(1), make(chan struct{})
 		commission(t, other, "regist msg", mode)
 		tell := sync.OnceFunc(func() { close(noticed) })
@@ -141,15 +145,16 @@ func TestTwoModulesWithOneRegistrationGetNoCommands(t *testing.T) {
 		select {
 		case <-noticed:
 		case <-time.After(patience):
-			t.Fatalf("%v: the second module went unnoticed", mode)
+			t.Fatal("the second module went unnoticed")
 		}
 		link, _ := listener.Link("regist msg")
 		expect.Error(t, e831.New(link, 1).SetRelay(t.Context(), 1, true), modbus.ErrNotSent, "two devices dial in as regist msg, from 127.0.0.1:")
 		expect.Value(t, false)(one.Relay(1) || other.Relay(1), nil)
-	}
+	})
 }
 
 func TestAModuleThatLeavesConnectionsHalfOpenIsServed(t *testing.T) {
+	t.Parallel()
 	module := sim.NewE831(1)
 	listener := listen(t, "rtu+tcp", []transport.Peer{commission(t, module, "well 7", e831.RegistrationContentOnConnect)})
 	dialer := dial(t, module, "rtu+tcp", listener)
@@ -163,6 +168,7 @@ func TestAModuleThatLeavesConnectionsHalfOpenIsServed(t *testing.T) {
 }
 
 func TestAModuleThatIsNotListedIsTurnedAway(t *testing.T) {
+	t.Parallel()
 	stranger, turnedAway := sim.NewE831(1), make(chan struct{})
 	commission(t, stranger, "well 8", e831.RegistrationContentOnConnect)
 	tell := sync.OnceFunc(func() { close(turnedAway) })

@@ -68,14 +68,21 @@ func tcpWirings() map[string]wiring {
 	return all
 }
 
-func eachWiring(t *testing.T, wirings map[string]wiring, test func(*testing.T, *sim.E831, wire)) {
-	for name, connect := range wirings {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			module := sim.NewE831(1)
-			test(t, module, connect(t, module))
-		})
+// allAtOnce runs a subtest for each case. They mostly wait for sockets, and
+// t.Parallel would run only as many at a time as there are cores.
+func allAtOnce[C any](t *testing.T, cases map[string]C, test func(*testing.T, C)) {
+	var subtests sync.WaitGroup
+	for name, c := range cases {
+		subtests.Go(func() { t.Run(name, func(t *testing.T) { test(t, c) }) })
 	}
+	subtests.Wait()
+}
+
+func eachWiring(t *testing.T, wirings map[string]wiring, test func(*testing.T, *sim.E831, wire)) {
+	allAtOnce(t, wirings, func(t *testing.T, connect wiring) {
+		module := sim.NewE831(1)
+		test(t, module, connect(t, module))
+	})
 }
 
 // A beginning tells when a watch has made its first read of the inputs.
@@ -127,6 +134,7 @@ func watchOver(t *testing.T, w wire) (next func() (e831.InputChange, error)) {
 }
 
 func TestWatchWhileRequestsRunOnTheSameLink(t *testing.T) {
+	t.Parallel()
 	wirings := tcpWirings()
 	wirings["udp"], wirings["rtu+udp"], wirings["rs485"] = served("udp"), served("rtu+udp"), onRS485
 	eachWiring(t, wirings, func(t *testing.T, module *sim.E831, w wire) {
@@ -161,6 +169,7 @@ func TestWatchWhileRequestsRunOnTheSameLink(t *testing.T) {
 }
 
 func TestWatchGoesOnAcrossReconnects(t *testing.T) {
+	t.Parallel()
 	eachWiring(t, tcpWirings(), func(t *testing.T, module *sim.E831, w wire) {
 		next := watchOver(t, w)
 		for channel := 1; channel <= 2; channel++ {
@@ -183,6 +192,7 @@ func TestWatchGoesOnAcrossReconnects(t *testing.T) {
 }
 
 func TestDevicesBehindAMaster(t *testing.T) {
+	t.Parallel()
 	wirings := map[string]wiring{"served": served("rtu+tcp"), "dialled in": dialledIn("rtu+tcp", e831.RegistrationMACEveryPacket)}
 	eachWiring(t, wirings, func(t *testing.T, gateway *sim.E831, w wire) {
 		ctx, tank, other := t.Context(), sim.NewECTDS10(4), sim.NewE831(2)

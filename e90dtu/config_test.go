@@ -153,6 +153,7 @@ func TestUpdateConfigSaysWhatWasApplied(t *testing.T) {
 }
 
 func TestNoRegisterValuePanics(t *testing.T) {
+	t.Parallel()
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 300 {
 		limit := []int{2, 4, 30, 0x10000}[random.IntN(4)]

@@ -131,6 +131,7 @@ func TestAnAlarmIsNotTakenForAReply(t *testing.T) {
 // A link remembers the replies that it is still owed, which a bus does not, and
 // a retune's search leaves many.
 func TestRetuneCutAtEveryStepOverALink(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"request lost", "air fades", "remote loses power", "cancelled on the air"} {
 		t.Run(name, func(t *testing.T) {
 			atEveryStep(t, func(t *testing.T) *site { return linkedSite(t, asleep) }, cutAndCheck(cuts[name]))

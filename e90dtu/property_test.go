@@ -95,6 +95,7 @@ func (f *farm) readAll(ctx context.Context, t *testing.T) {
 }
 
 func TestRandomSites(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(*seeds) {
 		inBubble(t, fmt.Sprint(seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))

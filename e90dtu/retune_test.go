@@ -126,6 +126,7 @@ func atEveryStep(t *testing.T, build func(*testing.T) *site, f func(t *testing.T
 }
 
 func TestRetuneCutAtEveryStep(t *testing.T) {
+	t.Parallel()
 	sites := map[string]func(*testing.T) *site{
 		"factory":        func(t *testing.T) *site { return newSite(t) },
 		"asleep":         func(t *testing.T) *site { return newSite(t, asleep) },

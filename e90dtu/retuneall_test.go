@@ -67,6 +67,7 @@ func retuneOne(ctx context.Context, f *farm) error { return second(f.host.Retune
 func retuneAll(ctx context.Context, f *farm) error { return f.host.RetuneAll(ctx, f.units(), moveOn) }
 
 func TestRetuneThroughBurstsOfLoss(t *testing.T) {
+	t.Parallel()
 	for name, reading := range readBacks {
 		for burst := 1; burst <= 8; burst++ {
 			t.Run(fmt.Sprint(name, "/", burst), func(t *testing.T) {
@@ -94,6 +95,7 @@ func TestAnUnchangedEditRepairsARemoteThatReadsBackWhatItRunsOn(t *testing.T) {
 }
 
 func TestRetuneAllWhenARemoteDiesOrRestartsAtEveryPacket(t *testing.T) {
+	t.Parallel()
 	for name, l := range map[string]layout{
 		"reads stored":  {},
 		"reads running": {all: readBacks["reads running"], aimed: true},
@@ -134,6 +136,7 @@ func TestRetuneAllWhenARemoteDiesOrRestartsAtEveryPacket(t *testing.T) {
 }
 
 func TestRetuneAllIsFinishedAfterAnOutageAtEveryPacket(t *testing.T) {
+	t.Parallel()
 	for name, reading := range readBacks {
 		t.Run(name, func(t *testing.T) {
 			atEveryPacket(t, layout{all: reading}, retuneAll, func(t *testing.T, f *farm, packet int) {

@@ -62,6 +62,7 @@ func TestAnUrgentWriteWaitsForNoReadAcrossTheHostsHoles(t *testing.T) {
 }
 
 func TestAnUrgentOffArrivesAtEveryMomentOfARetune(t *testing.T) {
+	t.Parallel()
 	const trip = 7500 * time.Millisecond
 	for name, c := range map[string]struct {
 		aimed, dead bool

@@ -60,6 +60,7 @@ func noisy(device modbus.Transport, share float64, seed uint64) modbus.Transport
 }
 
 func TestGuidedCalibrationJudgesTheTrend(t *testing.T) {
+	t.Parallel()
 	seed := *firstSeed
 	for _, s := range []ectds10.Standard{ectds10.Standard1413, ectds10.Standard12880} {
 		for _, kind := range []string{"fine", "coarse", "noisy"} {

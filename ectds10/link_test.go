@@ -45,6 +45,7 @@ func wantSilence(t *testing.T, link modbus.Transport) {
 }
 
 func TestSwitchingToASCII(t *testing.T) {
+	t.Parallel()
 	for _, carrier := range []string{"", "+tcp"} {
 		t.Run("ascii"+carrier, func(t *testing.T) {
 			ctx, b := t.Context(), newBench(t)
@@ -70,6 +71,7 @@ func TestSwitchingToASCII(t *testing.T) {
 }
 
 func TestANewBaudRateNeedsANewLink(t *testing.T) {
+	t.Parallel()
 	ctx, b := t.Context(), newBench(t)
 	old := connect(t, b.bus, "rtu")
 	ok(t, ectds10.New(old, 1).SetSerial(ctx, modbus.Serial{Baud: 19200}))
@@ -83,6 +85,7 @@ func TestANewBaudRateNeedsANewLink(t *testing.T) {
 }
 
 func TestActiveOutputOnALink(t *testing.T) {
+	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	// The shortest interval is a real second, so all links wait for it at once.
