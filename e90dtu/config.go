@@ -130,7 +130,7 @@ type configPlan struct {
 
 func (d *Device) planConfig(ctx context.Context, edit func(*Config) error) (configPlan, error) {
 	var unapplied regmap.Image // which a remote may not read back until it restarts
-	if p := d.route(); p != nil {
+	if p := d.ownPath(); p != nil {
 		unapplied = p.unapplied()
 	}
 	image := regmap.Image{}
@@ -161,7 +161,7 @@ func (d *Device) planConfig(ctx context.Context, edit func(*Config) error) (conf
 // together or on this radio. What the radio holds already is not judged.
 func (d *Device) checkChange(before, after Config, image regmap.Image) error {
 	// In configuration mode a radio answers as unit 1, whatever role it shows.
-	overTheAir := d.route() != nil || surveyOf(image).role == RoleRemote && d.Unit() != 1
+	overTheAir := d.ownPath() != nil || surveyOf(image).role == RoleRemote && d.Unit() != 1
 	if overTheAir && after.SendMode == SendFixedPoint && before.SendMode != SendFixedPoint {
 		return errs.Invalidf("send_mode: fixed-point would strand the remote, since replies come back only from a transparent one")
 	}

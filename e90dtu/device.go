@@ -56,9 +56,9 @@ func set[V any](ctx context.Context, d *Device, op string, r regmap.Register[V],
 	return d.base.Exclusive(ctx, op, func(ctx context.Context) error { return r.Write(ctx, d.base.Client, v) })
 }
 
-// route returns the path whose remote d is, or nil. A type that embeds a Path
+// ownPath returns the path whose remote d is, or nil. A type that embeds a Path
 // counts as that path.
-func (d *Device) route() *Path {
+func (d *Device) ownPath() *Path {
 	if t, ok := d.base.Transport.(interface{ self() *Path }); ok && t.self().unit == d.Unit() {
 		return t.self()
 	}

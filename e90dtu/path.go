@@ -147,7 +147,7 @@ func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Resp
 	}
 	ctx, marked := whole.Take(ctx)
 	req.Whole = req.Whole || marked
-	ticket := p.join(ctx)
+	ticket := p.takeTicket(ctx)
 	defer ticket.leave()
 	if u := locked(p.site, func() *tuner { return p.site.tuner }); u != nil && modbus.IsUrgent(ctx) {
 		release, err := u.reach(ctx, p.far)
@@ -175,7 +175,7 @@ func (p *Path) RoundTrip(ctx context.Context, req modbus.Request) (_ modbus.Resp
 // target may change.
 type ticket struct{ target, remote *queue.Ticket }
 
-func (p *Path) join(ctx context.Context) ticket {
+func (p *Path) takeTicket(ctx context.Context) ticket {
 	target := p.site.order.Join(ctx)
 	return ticket{target: target, remote: p.far.order.Join(target.Context(ctx))}
 }

@@ -168,7 +168,7 @@ func (p *Path) checkPair(image regmap.Image) error {
 func (p *Path) neededTuning() Tuning {
 	return locked(p.site, func() Tuning {
 		t := p.site.host.tuning
-		if named := p.named(); named != nil && named.Address != BroadcastAddress {
+		if named := p.namedTarget(); named != nil && named.Address != BroadcastAddress {
 			t.Address = named.Address
 		}
 		return t

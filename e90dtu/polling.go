@@ -93,7 +93,7 @@ func (d *Device) SetPollEntry(ctx context.Context, index int, e PollEntry) error
 // stored. It asks nothing of that radio.
 func (d *Device) packetLength(ctx context.Context) (int, error) {
 	length, image := longestPacket, d.site.hostImage()
-	if p := d.route(); p != nil {
+	if p := d.ownPath(); p != nil {
 		if err := p.knowHost(ctx); err != nil {
 			return 0, unprepared(err)
 		}

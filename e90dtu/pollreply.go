@@ -106,7 +106,7 @@ func (d *Device) newPollWatch(ctx context.Context) (*pollWatch, error) {
 	}
 	w := &pollWatch{Transport: d.base.Transport, labels: make([]PollEntry, 1)}
 	w.entries = func() pollView { return pollView{running: entries, possible: entries} }
-	if p := d.route(); p != nil {
+	if p := d.ownPath(); p != nil {
 		p.knowOthersPolling(ctx)
 		w.entries = p.pollView
 	}

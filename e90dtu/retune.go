@@ -182,7 +182,7 @@ func (r *retune) planPair(ctx context.Context, edit func(*Tuning) error) error {
 	case r.old.Address == BroadcastAddress:
 		r.hostListens, r.old.Address = own != BroadcastAddress, own
 	case own == BroadcastAddress:
-		m.keeps = &own
+		m.keptAddress = &own
 	}
 	m.at = r.old
 	if err := r.choose(edit); err != nil {
@@ -225,9 +225,9 @@ func (r *retune) meet(ctx context.Context, m *member) error {
 	}
 	switch own := r.ownAddress(m); {
 	case r.old.Address == BroadcastAddress, own == BroadcastAddress:
-		m.keeps = &own
+		m.keptAddress = &own
 	case r.wanted.Address == BroadcastAddress:
-		m.keeps = &r.old.Address
+		m.keptAddress = &r.old.Address
 	}
 	return nil
 }

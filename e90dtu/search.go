@@ -87,19 +87,19 @@ func (r *retune) askOnce(ctx context.Context, m *member, t Tuning, req modbus.Re
 	op, _ := pdu.Parse(req.Function, req.Data)
 	reboots := op.Addr == addrReboot
 	if reboots { // a request that comes meanwhile would go out after it
-		r.tuner.expect(p.far, r.hostOn(*m.holds), 0)
+		r.tuner.expect(p.far, r.hostOn(*m.confirmed), 0)
 	}
 	resp, err := p.askRadio(ctx, s, req)
 	if !req.Function.IsRead() && !wasWithheld(err) {
 		r.wrote, m.touched = true, true
 	}
 	if wasAnswered(resp, err) {
-		m.at, m.maybe = t, m.stores
+		m.at, m.mayBeOn = t, m.mayHaveStored
 		r.answers++
 	}
 	switch {
 	case reboots && !wasWithheld(err) && !wasRefused(resp):
-		r.tuner.expect(p.far, r.hostOn(*m.holds), restartPause)
+		r.tuner.expect(p.far, r.hostOn(*m.confirmed), restartPause)
 	case reboots, wasAnswered(resp, err):
 		r.tuner.expect(p.far, r.hostOn(t), 0)
 	}
@@ -111,7 +111,7 @@ func (r *retune) askOnce(ctx context.Context, m *member, t Tuning, req modbus.Re
 func (r *retune) find(ctx context.Context, m *member) bool {
 	ping := modbus.Request{Unit: m.path.unit, Function: modbus.FuncReadHoldingRegisters, Data: pdu.ReadData(regBaud.Addr, 1)}
 	for round := range r.patience {
-		places := union([]Tuning{m.at}, m.maybe...)
+		places := union([]Tuning{m.at}, m.mayBeOn...)
 		if round%3 == 1 && (r.all || r.wrote) { // Retune writes nothing, to the host either, until all is checked
 			places = union(places, r.steps...)
 		}

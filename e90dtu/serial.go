@@ -19,7 +19,7 @@ func (d *Device) ReadUnit(ctx context.Context) (uint8, error) {
 // and no device behind one may have. A host takes it on at once, and a remote
 // after [Device.Reboot]. d keeps talking to the old one.
 func (d *Device) SetUnit(ctx context.Context, unit uint8) error {
-	if path := d.route(); path != nil && unit == path.Settings().HostUnit {
+	if path := d.ownPath(); path != nil && unit == path.Settings().HostUnit {
 		return d.base.Wrap("set unit", errs.Invalidf("unit %d is the host radio's, and would put this one out of reach", unit))
 	}
 	return set(ctx, d, "set unit", regUnit, unit)

@@ -14,21 +14,21 @@ import (
 
 // A member is one remote in a retune.
 type member struct {
-	path   *Path
-	device *Device      // its requests are repeated, wherever the remote is found
-	image  regmap.Image // as first read; nil until then
-	keeps  *uint16      // its LoRa address, unless that changes with the tuning
+	path        *Path
+	device      *Device      // its requests are repeated, wherever the remote is found
+	image       regmap.Image // as first read; nil until then
+	keptAddress *uint16      // its LoRa address, unless that changes with the tuning
 
-	at     Tuning   // where it was last heard, or should be after a reboot
-	maybe  []Tuning // where else it may be by now
-	stores []Tuning // what it may have stored
+	at            Tuning   // where it was last heard, or should be after a reboot
+	mayBeOn       []Tuning // besides that, by now
+	mayHaveStored []Tuning
 
-	touched   bool    // it has been written to
-	holds     *Tuning // it has confirmed all of this
-	reboots   int     // that may have reached it since
-	restarted bool    // one of them has
-	due       bool    // it needs one
-	done      bool    // it runs on what it holds
+	touched     bool    // it has been written to
+	confirmed   *Tuning // it has stored all of this
+	reboots     int     // that may have reached it since
+	restarted   bool    // one of them has
+	needsReboot bool    // to run on what it has confirmed
+	done        bool    // it does run on that
 
 	lost     bool
 	lostAt   int // the retune's count of answers then
@@ -46,8 +46,8 @@ func (r *retune) newMember(p *Path) *member {
 
 // on returns the remote's own settings when the site is on t.
 func (m *member) on(t Tuning) Tuning {
-	if m.keeps != nil {
-		t.Address = *m.keeps
+	if m.keptAddress != nil {
+		t.Address = *m.keptAddress
 	}
 	return t
 }
@@ -89,7 +89,7 @@ func (r *retune) settle(ctx context.Context, goal Tuning) {
 // The way back is the way there in reverse. So a restart at any moment leaves the
 // remote on one of the retune's steps, where a later call can find it.
 func (r *retune) store(ctx context.Context, m *member, goal Tuning) error {
-	if m.holds != nil && *m.holds == goal {
+	if m.confirmed != nil && *m.confirmed == goal {
 		return nil
 	}
 	far, want := m.path.far, m.on(goal)
@@ -103,13 +103,13 @@ func (r *retune) store(ctx context.Context, m *member, goal Tuning) error {
 	}
 	blind := goal == r.wanted || m.touched || m.at != r.old
 	everything := r.old == r.wanted && !slices.ContainsFunc(writes, differs)
-	if m.stores == nil {
-		m.stores = []Tuning{stored.tuning}
-		if m.keeps != nil {
-			m.stores[0].Address = m.at.Address
+	if m.mayHaveStored == nil {
+		m.mayHaveStored = []Tuning{stored.tuning}
+		if m.keptAddress != nil {
+			m.mayHaveStored[0].Address = m.at.Address
 		}
 	}
-	m.holds, m.reboots, m.restarted = nil, 0, false
+	m.confirmed, m.reboots, m.restarted = nil, 0, false
 	for _, w := range writes {
 		changes := m.on(r.old).taking(w.Addr, m.on(r.wanted)) != m.on(r.old)
 		if !differs(w) && !everything && (!blind || !changes) {
@@ -120,21 +120,21 @@ func (r *retune) store(ctx context.Context, m *member, goal Tuning) error {
 			return fmt.Errorf("write the remote's %s: %w", w.Name, err)
 		}
 	}
-	m.holds = &goal
-	m.due = m.on(m.at) != want || goal == r.wanted && m.on(r.old) != want
-	m.done = !m.due && m.at == goal
+	m.confirmed = &goal
+	m.needsReboot = m.on(m.at) != want || goal == r.wanted && m.on(r.old) != want
+	m.done = !m.needsReboot && m.at == goal
 	return nil
 }
 
 func (r *retune) write(ctx context.Context, m *member, w regmap.Write, goal Tuning) error {
 	var after []Tuning
-	for _, t := range m.stores {
+	for _, t := range m.mayHaveStored {
 		after = union(after, t.taking(w.Addr, goal))
 	}
-	m.stores, m.maybe = union(m.stores, after...), union(m.maybe, after...)
+	m.mayHaveStored, m.mayBeOn = union(m.mayHaveStored, after...), union(m.mayBeOn, after...)
 	err := w.Send(ctx, m.device.base.Client)
 	if err == nil {
-		m.stores, m.maybe = after, after
+		m.mayHaveStored, m.mayBeOn = after, after
 	}
 	return err
 }
@@ -146,17 +146,17 @@ func (r *retune) writable(t Tuning) []regmap.Write {
 	})
 }
 
-// restart reboots those that hold goal, until they answer on it.
+// restart reboots those that have confirmed goal, until they answer on it.
 func (r *retune) restart(ctx context.Context, goal Tuning) {
 	for range r.patience {
 		open := slices.DeleteFunc(slices.Clone(r.members), func(m *member) bool {
-			return m.lost || m.done || m.holds == nil || *m.holds != goal
+			return m.lost || m.done || m.confirmed == nil || *m.confirmed != goal
 		})
 		if len(open) == 0 {
 			return
 		}
 		for _, m := range open {
-			if m.due {
+			if m.needsReboot {
 				r.reboot(ctx, m)
 			}
 		}
@@ -187,7 +187,7 @@ func (r *retune) reboot(ctx context.Context, m *member) {
 // verify finds out whether m runs on goal.
 func (r *retune) verify(ctx context.Context, m *member, goal Tuning) {
 	before := m.at
-	m.at, m.maybe = goal, union(m.maybe, before)
+	m.at, m.mayBeOn = goal, union(m.mayBeOn, before)
 	if err := m.device.readBlocks(ctx, regmap.Image{}, radioBlock, featureBlock); err != nil && !isRefusal(err) {
 		m.err = fmt.Errorf("read the remote: %w", err)
 		r.lose(m)
@@ -199,6 +199,6 @@ func (r *retune) verify(ctx context.Context, m *member, goal Tuning) {
 	}
 	r.host.site.do(m.path.far.resetTimes) // the reboot has applied all that it had stored
 	// Where an answer is no proof of a restart, a second reboot has to do.
-	m.done = m.at == goal && (m.restarted || !m.due || m.reboots > 1)
-	m.due, m.restarted = !m.done, m.restarted && m.done
+	m.done = m.at == goal && (m.restarted || !m.needsReboot || m.reboots > 1)
+	m.needsReboot, m.restarted = !m.done, m.restarted && m.done
 }

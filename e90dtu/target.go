@@ -11,14 +11,14 @@ import (
 )
 
 // target returns where p's requests go, or nil from a transparent host. Like
-// named, seeksAddress and mustLocate, it needs the site's lock.
+// namedTarget, seeksAddress and mustLocate, it needs the site's lock.
 func (p *Path) target() *Target {
 	host := p.site.host
 	if host.sendMode != SendFixedPoint {
 		return nil
 	}
 	t := &Target{Address: host.tuning.Address, Channel: host.tuning.Channel}
-	if named := p.named(); named != nil {
+	if named := p.namedTarget(); named != nil {
 		t.Address = named.Address
 	} else if p.seeksAddress() && len(p.far.addresses) > 0 {
 		t.Address = p.far.addresses[0]
@@ -26,9 +26,9 @@ func (p *Path) target() *Target {
 	return t
 }
 
-// named returns the target from [WithTarget], until a radio has been moved away
-// from it.
-func (p *Path) named() *Target {
+// namedTarget returns the target from [WithTarget], until a radio has been moved
+// away from it.
+func (p *Path) namedTarget() *Target {
 	t := p.options.target
 	if t == nil || t.Address == BroadcastAddress {
 		return t
@@ -42,7 +42,7 @@ func (p *Path) named() *Target {
 // seeksAddress reports whether the target is the remote's own address.
 func (p *Path) seeksAddress() bool {
 	host := p.site.host
-	return p.host != nil && host.sendMode == SendFixedPoint && host.tuning.Address == BroadcastAddress && p.named() == nil
+	return p.host != nil && host.sendMode == SendFixedPoint && host.tuning.Address == BroadcastAddress && p.namedTarget() == nil
 }
 
 // mustLocate reports whether the remote may not be at the target. Another remote
