@@ -66,12 +66,9 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 		}
 	}
 	if *url == "" {
-		simulated, stop, err := simulate(s)
-		if err != nil {
-			return err
-		}
+		line, stop := simulate(s)
 		defer stop()
-		*url = simulated
+		return s.check(ctx, e90dtu.New(line, s.host), out)
 	}
 	link, err := transport.Open(*url)
 	if err != nil {

@@ -7,8 +7,8 @@ import (
 	"github.com/modbuskit/modbuskit/units"
 )
 
-// simulate serves the site on loopback, and returns the host radio's URL.
-func simulate(s site) (url string, stop func(), err error) {
+// simulate builds the site, and returns the line that the host radio is on.
+func simulate(s site) (line *sim.Bus, stop func()) {
 	airspeed, lowPower := sim.E90DTUAirspeed(62500), sim.E90DTULowPower(500*time.Millisecond, 0, time.Second)
 	// In fixed-point mode at FFFFH, the host can tell remotes apart by their LoRa address.
 	host := sim.NewE90DTU(s.host, airspeed, lowPower, sim.E90DTURegisters(0x0B6F, 0xFFFF), sim.E90DTURegisters(0x0B78, 1))
@@ -25,16 +25,6 @@ func simulate(s site) (url string, stop func(), err error) {
 		radios = append(radios, remote)
 	}
 	sim.NewAir(radios...)
-	powerOff := func() {
-		for _, radio := range radios {
-			radio.PowerOff()
-		}
-	}
-	server, err := sim.Serve("rtu+tcp://127.0.0.1:0", sim.NewBus(host))
-	if err != nil {
-		powerOff()
-		return "", nil, err
-	}
 
 	// A sleeping radio measures its battery minutes apart. This one hurries.
 	done := make(chan struct{})
@@ -48,9 +38,10 @@ func simulate(s site) (url string, stop func(), err error) {
 			}
 		}
 	}()
-	return server.URL(), func() {
+	return sim.NewBus(host), func() {
 		close(done)
-		powerOff()
-		server.Close()
-	}, nil
+		for _, radio := range radios {
+			radio.PowerOff()
+		}
+	}
 }

@@ -254,6 +254,7 @@ func TestAClockThatHasRunNeitherStopsThePumpNorProlongsIt(t *testing.T) {
 	const clock = 27*time.Minute + 47*time.Second
 	for _, habits := range [][]sim.PSUOption{nil, {sim.PSUKeepsCounters()}, {sim.PSUKeepsCounters(), sim.PSUKeepsClock()}} {
 		withRig(t, func(t *testing.T, r *rig) {
+			r.close() // the tank's ticks would make these hours slow
 			supply := sim.NewPSU(supplyUnit, habits...)
 			bus := sim.NewBus(supply)
 			if err := psu.New(bus, supplyUnit).SetOutput(t.Context(), true); err != nil {

@@ -2,7 +2,7 @@
 // reads a probe through a sleeping LoRa radio, opens a valve with a relay, and
 // runs a dosing pump from a power supply. dosing.go has the logic.
 //
-// With no flags it runs on simulators, over loopback sockets:
+// With no flags it runs on simulators:
 //
 //	go run ./examples/greenhouse
 //
@@ -51,27 +51,27 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 		return err
 	}
 	mix := mixTime
+	var opts []transport.Option
 	if o.radio == "" {
 		site := newSimulation()
 		defer site.close()
-		if o.radio, o.relay, o.supply, err = site.serve(); err != nil {
-			return err
-		}
+		o.radio, o.relay, o.supply = simulatedRadio, simulatedRelay, simulatedSupply
+		opts = append(opts, transport.WithDialer(site.dial))
 		mix = 0 // its tank mixes at once
 		fmt.Fprintln(out, "no links given: running on simulators")
 	}
 
-	radio, err := transport.Open(o.radio)
+	radio, err := transport.Open(o.radio, opts...)
 	if err != nil {
 		return fmt.Errorf("-radio: %w", err)
 	}
 	defer radio.Close()
-	relay, err := transport.Open(o.relay)
+	relay, err := transport.Open(o.relay, opts...)
 	if err != nil {
 		return fmt.Errorf("-relay: %w", err)
 	}
 	defer relay.Close()
-	supply, err := transport.Open(o.supply)
+	supply, err := transport.Open(o.supply, opts...)
 	if err != nil {
 		return fmt.Errorf("-supply: %w", err)
 	}

@@ -4,14 +4,19 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 )
 
-func TestOnTheSimulatorsOverSockets(t *testing.T) {
-	var out strings.Builder
-	err := run(t.Context(), []string{"-target", "1150"}, &out)
-	if got := out.String(); err != nil || !strings.Contains(got, "dose 1 of") || !strings.HasSuffix(got, "target reached\npump off, valve closed\n") {
-		t.Errorf("got %v and\n%s", err, got)
-	}
+func TestOnTheSimulatorsOverLinks(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		defer time.Sleep(time.Second) // for packets that are still on the air
+		var out strings.Builder
+		err := run(t.Context(), []string{"-target", "1150"}, &out)
+		if got := out.String(); err != nil || !strings.Contains(got, "dose 1 of") || !strings.HasSuffix(got, "target reached\npump off, valve closed\n") {
+			t.Errorf("got %v and\n%s", err, got)
+		}
+	})
 }
 
 // No port that is named here exists, so nothing can be reached.
