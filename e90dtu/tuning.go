@@ -71,22 +71,7 @@ func (t Tuning) writesTo(next Tuning) ([]regmap.Write, error) {
 
 // writes returns the write for each of t's settings that can be written, in the
 // order of writesTo.
-func (t Tuning) writes() []regmap.Write {
-	var writes []regmap.Write
-	add := func(w regmap.Write, err error) {
-		if err == nil {
-			writes = append(writes, w)
-		}
-	}
-	add(regAddress.Prepare(t.Address))
-	add(regNetwork.Prepare(t.Network))
-	add(regAirspeed.Prepare(t.Airspeed))
-	add(regChannel.Prepare(t.Channel))
-	add(regPacketLength.Prepare(t.PacketLength))
-	add(regWORPeriod.Prepare(t.WORPeriod))
-	add(regLowPower.Prepare(t.LowPower))
-	return writes
-}
+func (t Tuning) writes() []regmap.Write { return tuningTable.Writes(Config{Tuning: t}) }
 
 // taking returns t with other's value for the register at addr.
 func (t Tuning) taking(addr uint16, other Tuning) Tuning {
@@ -137,9 +122,11 @@ type survey struct {
 	sendMode SendMode
 }
 
+var surveyTable = tuningTable.OrUnknown(unknownKeys)
+
 // surveyOf decodes an image that holds radioBlock and featureBlock.
 func surveyOf(image regmap.Image) survey {
-	c, _ := tuningTable.OrUnknown(unknownKeys).Decode(image) // it fails only on a register that is missing
+	c, _ := surveyTable.Decode(image) // it fails only on a register that is missing
 	return survey{
 		tuning:   c.Tuning,
 		unknown:  c.Unknown,

@@ -98,6 +98,17 @@ func (t Table[C]) Changes(before, after C) ([]Write, error) {
 	return writes, nil
 }
 
+// Writes returns the write for each field of c that has a valid value.
+func (t Table[C]) Writes(c C) []Write {
+	var writes []Write
+	for _, field := range t {
+		if w, err := field.prepare(&c); err == nil {
+			writes = append(writes, w)
+		}
+	}
+	return writes
+}
+
 // Edit returns a copy of c as the caller's function leaves it.
 func Edit[C any](c C, edit func(*C) error) (C, error) {
 	if edit == nil {

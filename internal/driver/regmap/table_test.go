@@ -45,6 +45,14 @@ func TestChanges(t *testing.T) {
 	}
 }
 
+func TestWritesLeavesOutWhatIsInvalid(t *testing.T) {
+	for c, want := range map[config]string{{gain: 2}: "[{gain 1 [20]} {on 3 [0]}]", {gain: 9, on: true}: "[{on 3 [1]}]"} {
+		if got := fmt.Sprint(table.Writes(c)); got != want {
+			t.Errorf("%v: got %s, want %s", c, got, want)
+		}
+	}
+}
+
 func TestReadGivesAllOrNothing(t *testing.T) {
 	ctx, device := t.Context(), modbustest.NewMemory(1)
 	c := modbus.NewClient(device, 1)
