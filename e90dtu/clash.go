@@ -59,7 +59,7 @@ func (p *Path) askDevice(ctx context.Context, s PathSettings, req modbus.Request
 	second, stop := p.listen(ctx, s, req)
 	start := time.Now()
 	resp, err := send()
-	if !wasAnswered(resp, err) {
+	if !driver.Answered(resp, err) {
 		stop()
 		return resp, err
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/frame"
@@ -242,7 +243,7 @@ func (p *Path) askRadio(ctx context.Context, s PathSettings, req modbus.Request)
 	if a, ok := accessOf(req, resp, err); ok {
 		r.follow(a, restarts)
 	}
-	if !wasAnswered(resp, err) || restarts != r.restarts {
+	if !driver.Answered(resp, err) || restarts != r.restarts {
 		return resp, err
 	}
 	r.absence = absence{}

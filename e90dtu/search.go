@@ -38,7 +38,7 @@ var errHost = errors.New("tune the host")
 func (r *retune) insist(ctx context.Context, m *member, req modbus.Request) (modbus.Response, error) {
 	for try := 1; ; try++ {
 		resp, err := r.ask(ctx, m, m.at, req)
-		again := !wasAnswered(resp, err) || exceptionIn(resp) == modbus.ExceptionBusy
+		again := !driver.Answered(resp, err) || driver.ExceptionIn(resp) == modbus.ExceptionBusy
 		if !again || try == r.patience || r.isFinal(ctx, err) || mayBeIgnored(req, m.device.holes) || !r.find(ctx, m) {
 			return resp, err
 		}
@@ -93,14 +93,14 @@ func (r *retune) askOnce(ctx context.Context, m *member, t Tuning, req modbus.Re
 	if !req.Function.IsRead() && !wasWithheld(err) {
 		r.wrote, m.touched = true, true
 	}
-	if wasAnswered(resp, err) {
+	if driver.Answered(resp, err) {
 		m.at, m.mayBeOn = t, m.mayHaveStored
 		r.answers++
 	}
 	switch {
 	case reboots && !wasWithheld(err) && !wasRefused(resp):
 		r.tuner.expect(p.far, r.hostOn(*m.confirmed), restartPause)
-	case reboots, wasAnswered(resp, err):
+	case reboots, driver.Answered(resp, err):
 		r.tuner.expect(p.far, r.hostOn(t), 0)
 	}
 	return resp, err
@@ -117,7 +117,7 @@ func (r *retune) find(ctx context.Context, m *member) bool {
 		}
 		for _, t := range places {
 			switch resp, err := r.ask(ctx, m, t, ping); {
-			case wasAnswered(resp, err):
+			case driver.Answered(resp, err):
 				return true
 			case ctx.Err() != nil:
 				return false

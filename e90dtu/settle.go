@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/pdu"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -176,7 +177,7 @@ func (r *retune) reboot(ctx context.Context, m *member) {
 		m.reboots++
 	}
 	m.restarted = left && !a.unsure
-	if code := exceptionIn(resp); code != 0 {
+	if code := driver.ExceptionIn(resp); code != 0 {
 		err = code
 	}
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/driver/regmap"
 	"github.com/modbuskit/modbuskit/internal/hub"
 	"github.com/modbuskit/modbuskit/internal/pdu"
@@ -157,21 +158,8 @@ func wasWithheld(err error) bool {
 
 // wasRefused reports whether resp shows that a request was not carried out.
 func wasRefused(resp modbus.Response) bool {
-	code := exceptionIn(resp)
+	code := driver.ExceptionIn(resp)
 	return code == modbus.ExceptionBusy || code != 0 && code < modbus.ExceptionDeviceFailure
-}
-
-// wasAnswered reports whether the unit itself has replied, and not a gateway.
-func wasAnswered(resp modbus.Response, err error) bool {
-	code := exceptionIn(resp)
-	return err == nil && code != modbus.ExceptionGatewayNoPath && code != modbus.ExceptionGatewayNoReply
-}
-
-func exceptionIn(resp modbus.Response) modbus.Exception {
-	if !resp.Function.IsException() || len(resp.Data) != 1 {
-		return 0
-	}
-	return modbus.Exception(resp.Data[0])
 }
 
 // union returns list with those of more that it lacks.

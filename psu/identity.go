@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/modbuskit/modbuskit/internal/driver"
 	"github.com/modbuskit/modbuskit/internal/errs"
 	"github.com/modbuskit/modbuskit/internal/queue"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -108,14 +109,7 @@ func (id *identity) watch(t modbus.Transport) modbus.Transport {
 }
 
 func isSilence(resp modbus.Response, err error) bool {
-	if err != nil {
-		return !errors.Is(err, modbus.ErrInvalid) && !errors.Is(err, queue.ErrOvertaken)
-	}
-	if !resp.Function.IsException() || len(resp.Data) != 1 {
-		return false
-	}
-	e := modbus.Exception(resp.Data[0])
-	return e == modbus.ExceptionGatewayNoPath || e == modbus.ExceptionGatewayNoReply
+	return !driver.Answered(resp, err) && !errors.Is(err, modbus.ErrInvalid) && !errors.Is(err, queue.ErrOvertaken)
 }
 
 // isRefusal reports whether the supply lacks a register that was asked for.
