@@ -52,11 +52,9 @@ func (c Content) MarshalText() ([]byte, error) {
 // UnmarshalText accepts the text of MarshalText. Hex digits may have spaces
 // between them.
 func (c *Content) UnmarshalText(text []byte) error {
-	var parsed Content
+	parsed := unknownContent(string(text))
 	switch kind, rest, found := strings.Cut(string(text), ":"); {
-	case len(text) == 0:
-	case unknownContent(string(text)).isUnknown():
-		parsed = unknownContent(string(text))
+	case len(text) == 0, parsed.isUnknown():
 	case found && strings.EqualFold(kind, "text"):
 		parsed = TextContent(rest)
 	case found && strings.EqualFold(kind, "hex"):

@@ -74,7 +74,8 @@ func (d *Device) readAcrossHoles(ctx context.Context, image regmap.Image, runs b
 		case !silent:
 			return err
 		}
-		if h.silent.Store(true); ctx.Err() != nil {
+		h.silent.Store(true)
+		if ctx.Err() != nil {
 			return err
 		}
 	}

@@ -207,7 +207,7 @@ func (r *retune) planAll(ctx context.Context) error {
 		if err == nil {
 			continue
 		}
-		if err = fmt.Errorf("unit %d: %w", m.path.unit, err); !m.lost {
+		if err = r.blame(m, err); !m.lost {
 			return errors.Join(missed, err)
 		}
 		missed = cmp.Or(missed, err)
@@ -247,8 +247,9 @@ func (r *retune) check(ctx context.Context, m *member) error {
 	if own := m.on(r.wanted).Address; !hearEachOther(r.hostOn(r.wanted).Address, own) {
 		return errs.Invalidf("the remote keeps its LoRa address %d, and would not hear a host at %d", own, r.wanted.Address)
 	}
+	shortens := r.wanted.PacketLength < r.old.PacketLength
 	err := m.device.readMissing(ctx, m.image, regUnit.Span())
-	if err == nil && r.wanted.PacketLength < r.old.PacketLength {
+	if err == nil && shortens {
 		err = m.device.readMissing(ctx, m.image, pollTableSpans...)
 	}
 	if err != nil {
@@ -258,7 +259,7 @@ func (r *retune) check(ctx context.Context, m *member) error {
 	if unit := stored[regUnit.Addr]; unit != uint16(m.path.unit) {
 		return fmt.Errorf("%w: the remote has stored unit %d, and would answer to that after the reboot; reboot it first", ErrMismatch, unit)
 	}
-	if r.wanted.PacketLength < r.old.PacketLength {
+	if shortens {
 		if err := checkFit(r.wanted.PacketLength, entriesIn(stored)...); err != nil {
 			return err
 		}
@@ -326,6 +327,7 @@ func (r *retune) finish(ctx context.Context, t Tuning, cause error) error {
 	return nil
 }
 
+// blame names m in err, where there may be several remotes.
 func (r *retune) blame(m *member, err error) error {
 	if r.all {
 		return fmt.Errorf("unit %d: %w", m.path.unit, err)
@@ -333,6 +335,7 @@ func (r *retune) blame(m *member, err error) error {
 	return err
 }
 
+// hostOn returns the host's own settings when the site is on t.
 func (r *retune) hostOn(t Tuning) Tuning {
 	if r.hostListens {
 		t.Address = BroadcastAddress

@@ -87,7 +87,8 @@ func (r *retune) failure(cause error, current *Tuning) *RetuneError {
 		e.astray += string([]byte{m.path.unit})
 		details = append(details, fmt.Sprintf("; unit %d is astray: it %s", m.path.unit, state))
 	}
-	if e.Settled = e.astray == ""; r.all {
+	e.Settled = e.astray == ""
+	if r.all {
 		e.details = strings.Join(details, "")
 	}
 	return e

@@ -66,7 +66,8 @@ func (r *retune) ask(ctx context.Context, m *member, t Tuning, req modbus.Reques
 		trip, cut := context.WithCancel(ctx)
 		resp, err := r.askOnce(trip, m, t, req, cut)
 		wasCut := err != nil && trip.Err() != nil && ctx.Err() == nil
-		if cut(); !wasCut {
+		cut()
+		if !wasCut {
 			return resp, err
 		}
 	}
@@ -162,7 +163,8 @@ func (r *retune) tuneHost(ctx context.Context, t Tuning) (err error) {
 	for range r.patience {
 		var wrote bool
 		wrote, err = r.writeHost(ctx, t)
-		if r.wrote = r.wrote || wrote; err == nil {
+		r.wrote = r.wrote || wrote
+		if err == nil {
 			return nil
 		}
 		if r.isFinal(ctx, err) || driver.Sleep(ctx, restartPause) != nil {
@@ -183,7 +185,8 @@ func (r *retune) writeHost(ctx context.Context, t Tuning) (wrote bool, err error
 			continue
 		}
 		err := w.Send(ctx, d.base.Client)
-		if wrote = wrote || !wasWithheld(err); err != nil {
+		wrote = wrote || !wasWithheld(err)
+		if err != nil {
 			return wrote, err
 		}
 	}

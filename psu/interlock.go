@@ -56,7 +56,8 @@ func (l *interlock) switchOn(ctx context.Context, mark uint64) error {
 	}
 	ctx, cancel := l.detach(ctx)
 	defer cancel()
-	if f.followed, f.offErr = true, regOutputOn.Write(ctx, l.client, false); f.offErr != nil {
+	f.followed = true
+	if f.offErr = regOutputOn.Write(ctx, l.client, false); f.offErr != nil {
 		return &modbus.PartialError{Applied: []string{regOutputOn.Name}, Failed: "switch off again", Err: f.offErr}
 	}
 	return ErrSwitchedOff

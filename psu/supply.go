@@ -72,7 +72,8 @@ func (d *Device) runOnce(ctx context.Context, n need, f func(context.Context, *s
 	if s.model, s.noModel = d.identity.modelFor(code); s.noModel != nil && n == knownModel {
 		return s.noModel
 	}
-	if err = f(ctx, s); asked {
+	err = f(ctx, s)
+	if asked {
 		d.identity.afterAsking(err)
 	}
 	return err

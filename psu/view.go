@@ -77,7 +77,8 @@ func (s *supply) view(ctx context.Context, p panel, panelSpan regmap.Span, n int
 func (s *supply) reread(ctx context.Context, v view, spans ...regmap.Span) (view, error) {
 	before, image := v.panel, maps.Clone(v.image)
 	err := s.readInto(ctx, image, spans...)
-	switch v.panel = s.panelIn(image); {
+	v.panel = s.panelIn(image)
+	switch {
 	case err != nil:
 	case v.group != before.group:
 		err = fmt.Errorf("the group in force changed from %d to %d during the call: try again", before.group, v.group)
