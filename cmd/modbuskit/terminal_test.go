@@ -40,7 +40,8 @@ func TestOnATerminal(t *testing.T) {
 		t.Run(fmt.Sprintf("%s %q", c.args, c.typed), func(t *testing.T) {
 			t.Parallel()
 			link := linkURL.FindString(startSim(t)[c.line]) + patience
-			cmd := installed(t, "modbuskit", append(strings.Fields(c.args), "--link", link)...)
+			// Without noflsh, Ctrl-C may discard what the command prints in answer to it.
+			cmd := installed(t, "sh", "-c", "stty noflsh && exec modbuskit "+c.args+` --link "$0"`, link)
 			tty, err := pty.Start(cmd)
 			if err != nil {
 				t.Fatal(err)
