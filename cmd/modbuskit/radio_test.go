@@ -3,6 +3,7 @@ package main
 import (
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/modbuskit/modbuskit/sim"
 )
@@ -33,6 +34,26 @@ func TestAPrintedPathMakesAReadingOneTrip(t *testing.T) {
 	term.run("ectds10 read --unit 5 --path "+file).ends(exitOK, "1413").onAir(1)
 	term.run("e90dtu path").ends(exitRefused, "--via is missing")
 	term.run("e90dtu path --path "+file).ends(exitRefused, "give --via")
+}
+
+func TestAPathWithItsTargetInDoubtIsNotPrinted(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		const address, sendMode = 0x0B6F, 0x0B78
+		host := sim.NewE90DTU(1, sim.E90DTURegisters(address, 0xFFFF), sim.E90DTURegisters(sendMode, 1))
+		sim.NewAir(host, sim.NewE90DTU(2, sim.E90DTUInMode(sim.E90DTURemote), sim.E90DTURegisters(address, 102)))
+		term := inMemory(t, sim.NewBus(host).Dialer(9600))
+		term.run("e90dtu path --via 2").ends(exitOK, `"address": 102`)
+
+		term.run("raw write holding 0x0B6F 103 --unit 2 --via 2 -y").ends(exitOK) // it runs on 102 until it restarts
+		if o := term.run("e90dtu path --via 2").ends(exitRefused, "target_in_doubt", "reboot it"); o.stdout != "" {
+			t.Errorf("printed %s", o.stdout)
+		}
+
+		term.run("e90dtu reboot --via 2 -y").ends(exitOK)
+		time.Sleep(time.Minute)
+		term.run("e90dtu path --via 2").ends(exitOK, `"address": 103`)
+	})
 }
 
 func TestRetuneTakesNineTrips(t *testing.T) {
