@@ -135,8 +135,11 @@ func regulationCode(v []uint16) result {
 		return open("The output is at both of its set points, or at neither")
 	}
 	seen := fmt.Sprintf("Only the %s is at its set point, and the regulation is %d", held, v[regulation])
-	if v[regulation] != want {
+	switch {
+	case v[regulation] != want:
 		return contradicted(seen)
+	case want == 0:
+		return open(seen + ", as an unused address may be. It takes a load that draws the set current")
 	}
 	return confirmed(seen)
 }

@@ -152,7 +152,7 @@ var trials = map[string][]trial{
 	},
 	"An output of 1": {supply.confirms(switchedOn), supply.leavesOpen(), supply.contradicts(switchedOn, holds(0x12, 0))},
 	"A regulation of 1": {
-		supply.confirms(switchedOn), supply.confirms(switchedOn, limited), supply.leavesOpen(),
+		supply.confirms(switchedOn, limited), supply.leavesOpen(switchedOn), supply.leavesOpen(),
 		supply.contradicts(switchedOn, holds(0x11, 1)), supply.contradicts(switchedOn, limited, holds(0x11, 0)),
 	},
 	"Charge and energy":   {supply.confirms(switchedOn, aMinuteLater), supply.leavesOpen(), supply.contradicts(holds(6, 0, 20, 0, 240))},
