@@ -57,9 +57,7 @@ func rootCommand(s *session) *cobra.Command {
   modbuskit ectds10 read --link rtu:///dev/ttyUSB0 --unit 4 --watch 1s
   modbuskit e831 relay 3 on --link rtu+tcp://192.168.4.101:8886`
 	root.SilenceErrors, root.SilenceUsage = true, true
-	if info, ok := debug.ReadBuildInfo(); ok {
-		root.Version = info.Main.Version
-	}
+	root.Version = version()
 	root.SetFlagErrorFunc(rewordFlagError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		if err := s.checkFormat(cmd); err != nil {
@@ -73,4 +71,11 @@ func rootCommand(s *session) *cobra.Command {
 	flags.BoolVar(&s.trace, "trace", false, "print every frame on standard error")
 	flags.BoolVarP(&s.yes, "yes", "y", false, "go on without asking")
 	return root
+}
+
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return ""
 }

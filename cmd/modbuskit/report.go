@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -38,10 +37,7 @@ func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
 		}
 		d := device()
 		d.Timeout = cmp.Or(f.timeout.value, d.Timeout)
-		file := reportFile{Scheme: f.linkURL().scheme, ByRadio: f.via.given}
-		if info, ok := debug.ReadBuildInfo(); ok {
-			file.Version = info.Main.Version
-		}
+		file := reportFile{Version: version(), Scheme: f.linkURL().scheme, ByRadio: f.via.given}
 
 		reading, cancel := context.WithTimeout(ctx, reportTime)
 		defer cancel()
