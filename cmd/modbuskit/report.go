@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -51,7 +53,7 @@ func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
 		progress.End()
 		switch {
 		case err == nil:
-			return console.Result(f.con, file, file.Lines()...)
+			return f.showReport(file)
 		case errors.Is(err, context.Canceled):
 			return report.Redact(err)
 		case !reached && f.via.given && reading.Err() != nil:
@@ -59,6 +61,17 @@ func (f *family[D]) reportCommand(device func() report.Device) *cobra.Command {
 		}
 		return hinted{report.Redact(err), `"modbuskit ` + f.name + ` info" gives the whole error, with addresses and all that came.`}
 	})
+}
+
+// showReport says what to do about a contradiction, which most often means that
+// another kind of device has the unit.
+func (s *session) showReport(file reportFile) error {
+	err := console.Result(s.con, file, file.Lines()...)
+	if err == nil && slices.ContainsFunc(file.Assumptions, func(f report.Finding) bool { return f.Verdict == report.Contradicted }) {
+		s.con.Notes(fmt.Sprintf(`Check that unit %d is the %s: "modbuskit scan" says what each unit is. If it is, please attach the output of --json to a bug report.`,
+			file.Unit, file.Device))
+	}
+	return err
 }
 
 // probeReport allows for the longest response delay, as the probe's other commands do.

@@ -207,6 +207,32 @@ func TestReportJudgesASupplyByItsFlags(t *testing.T) {
 	}
 }
 
+func TestAReportOfAnotherKindOfDeviceSaysToCheckTheUnit(t *testing.T) {
+	t.Parallel()
+	for name := range reportable {
+		for kind, simulate := range reportable {
+			synctest.Test(t, func(t *testing.T) {
+				o := runReport(t, sim.NewBus(simulate(4)), name+" report --unit 4").ends(exitOK)
+				if strings.Contains(o.stderr, "Check that unit 4 is the "+name) != (kind != name) {
+					t.Errorf("%s, on the %s, printed %s%s", o.line, kind, o.stdout, o.stderr)
+				}
+			})
+		}
+	}
+}
+
+func TestAReportNamesEachFailedReadInTheCommandsTerms(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		o := inMemory(t, simulating(sim.NewPSU(1, sim.PSUWithModelCode(0x1234))).dial).run("psu report --model SK120").
+			ends(exitOK, "Code 0x1234 is not known", "  ReadGroup(9): the model code is not known\n")
+		if strings.Contains(o.stdout, "WithModel") {
+			t.Errorf("printed %s", o.stdout)
+		}
+		inMemory(t, refusing(modbus.ExceptionBusy).dial).run("ectds10 report").ends(exitOK, "  ReadRaw: exception 6 (device busy)\n")
+	})
+}
+
 func TestNoReportOfASilentDevice(t *testing.T) {
 	t.Parallel()
 	for name := range reportable {

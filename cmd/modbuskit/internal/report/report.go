@@ -6,12 +6,14 @@ package report
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/psu"
 )
 
 // A Report is what one device has shown.
@@ -131,10 +133,21 @@ func (r Report) Lines() []string {
 	}
 	var failed []string
 	for _, c := range r.Calls {
-		if c.Error != "" {
-			failed = append(failed, "  "+c.Error)
+		if c.err != nil {
+			failed = append(failed, "  "+c.Name+": "+reason(c.err))
 		}
 	}
 	section("FAILED READS", failed)
 	return append(lines, fmt.Sprintf("%s unit %d: %s", r.Device, r.Unit, strings.Join(counts, ", ")))
+}
+
+// reason leaves out what the report says once for all calls: the device and its unit.
+func reason(err error) string {
+	if errors.Is(err, psu.ErrUnknownModel) {
+		return "the model code is not known" // the driver's advice is for programs
+	}
+	if op := new(modbus.OpError); errors.As(err, &op) {
+		err = op.Err
+	}
+	return err.Error()
 }
