@@ -71,6 +71,11 @@ func (p *Path) askDevice(ctx context.Context, s PathSettings, req modbus.Request
 			wait = min(wait, time.Until(deadline)/2)
 		}
 		_ = driver.Sleep(second, wait)
+	} else if !onlyReads(req) { // an urgent write goes first, and is checked afterwards
+		if err := p.locateOthers(ctx); err != nil {
+			// Only the text, or that request's fate would pass for this one's.
+			return modbus.Response{}, errs.Unanswered(req, errs.BadReplyf("it may be from another tank: %s", err.Error()))
+		}
 	}
 	if err := locked(p.site, func() error { return p.admit(req, s.Target, clashes) }); err != nil {
 		return modbus.Response{}, errs.Unanswered(req, err)

@@ -51,6 +51,41 @@ func TestAnUrgentOffAtAnotherTankStopsNoOn(t *testing.T) {
 	})
 }
 
+// Remote 3 has stored the address of remote 2, and a power cycle may apply it unseen.
+func TestAnUrgentOffIsNotConfirmedByAnotherTank(t *testing.T) {
+	for name, c := range map[string]struct {
+		meanwhile func(*farm)
+		doubt     string // empty for a success
+	}{
+		"it has not moved": {func(*farm) {}, ""},
+		"it is dead":       {func(f *farm) { f.radios[3].PowerOff() }, "remote 3 may run on the LoRa address of remote 2"},
+		"it alone is there": {func(f *farm) {
+			f.radios[3].PowerCycle()
+			f.radios[2].PowerOff()
+		}, "has answered through remote 3"},
+	} {
+		inBubble(t, name, func(t *testing.T) {
+			f, ctx := newFarm(t, layout{aimed: true}), t.Context()
+			relays := map[uint8]*sim.E831{2: sim.NewE831(relaysUnit), 3: sim.NewE831(relaysUnit)}
+			for n, module := range relays {
+				f.tanks[n].Attach(module)
+				expect.OK(t, e831.New(f.host.Path(n), relaysUnit).SetRelay(ctx, 1, true))
+			}
+			expect.OK(t, f.host.Path(3).Remote().UpdateConfig(ctx, fromJSON(`{"tuning":{"address":102}}`)))
+			c.meanwhile(f)
+			f.line.Reset()
+
+			err := e831.New(f.host.Path(2), relaysUnit).SetRelay(ctx, 1, false)
+			expect.Value(t, relaysUnit)(int(f.line.Exchanges()[0].Request.Unit), nil) // the off has waited for nothing
+			if c.doubt == "" {
+				expect.Value(t, false)(relays[2].Relay(1), err)
+				return
+			}
+			expect.Error(t, err, modbus.ErrOutcomeUnknown, c.doubt)
+		})
+	}
+}
+
 func TestAnUrgentWriteWaitsForNoReadAcrossTheHostsHoles(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newFarm(t, layout{all: holeKinds["holes ignored"], linked: true})
