@@ -77,17 +77,12 @@ func inMemory(t *testing.T, dial dialer) terminal {
 // servePair is serve for a host at unit 1, and a remote at 2 with the devices behind it.
 func servePair(t *testing.T, devices ...sim.Device) (terminal, *sim.E90DTU) {
 	t.Helper()
-	host, remote := newPair(t, devices...)
-	return serve(t, host), remote
-}
-
-func newPair(t *testing.T, devices ...sim.Device) (host, remote *sim.E90DTU) {
 	fast := sim.E90DTUAirspeed(62500)
-	host, remote = sim.NewE90DTU(1, fast), sim.NewE90DTU(2, fast, sim.E90DTUInMode(sim.E90DTURemote))
+	host, remote := sim.NewE90DTU(1, fast), sim.NewE90DTU(2, fast, sim.E90DTUInMode(sim.E90DTURemote))
 	t.Cleanup(remote.PowerOff)
 	sim.NewAir(host, remote)
 	sim.NewBus(append(devices, remote)...)
-	return host, remote
+	return serve(t, host), remote
 }
 
 // A terminal runs command lines in this process.
