@@ -88,10 +88,14 @@ func TestManual(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	// The blocks take real time, and as parallel subtests would start after all other tests.
+	var blocks sync.WaitGroup
+	defer blocks.Wait()
 	for i, block := range codeBlock.FindAllStringSubmatch(string(manual), -1) {
-		t.Run(strconv.Itoa(i+1), func(t *testing.T) {
-			t.Parallel()
-			runBlock(t, block[1] == "console", strings.TrimPrefix(block[2], "go install ./cmd/modbuskit\n"))
+		blocks.Go(func() {
+			t.Run(strconv.Itoa(i+1), func(t *testing.T) {
+				runBlock(t, block[1] == "console", strings.TrimPrefix(block[2], "go install ./cmd/modbuskit\n"))
+			})
 		})
 	}
 }
