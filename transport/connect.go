@@ -48,7 +48,6 @@ var errLost = errors.New("connection lost")
 // connect makes a new connection. Callers that queued behind a failed dial share
 // its error: failuresBefore is the link's count when the caller came.
 func (l *Link) connect(ctx context.Context, failuresBefore uint64) error {
-	l.subscribers.Admit(l.matcher.Position())
 	for l.conn == nil {
 		if l.dial == nil {
 			if l.connectErr != nil && l.counts.connectFailures.Load() != failuresBefore {
@@ -136,6 +135,7 @@ func (l *Link) adopt(s stream.Stream, opened time.Time) {
 	l.setConn(newConn(l.life, s))
 	l.connections.Opened(opened)
 	l.matcher.NewConnection()
+	l.subscribers.Admit(l.matcher.Position())
 	l.holdUntil = later(l.holdUntil, opened.Add(l.connectDelay))
 	if l.realPort {
 		l.lastByte = opened // a frame may be on its way
@@ -183,6 +183,9 @@ func (l *Link) dropIfDead(now time.Time) (dropped bool) {
 
 // drop closes the connection. What it still owes stays owed.
 func (l *Link) drop(why error) error {
+	if l.life.Err() == nil { // at the link's end, a last broadcast must still get out
+		stream.Abandon(l.conn.stream)
+	}
 	err := l.conn.Close()
 	l.setConn(nil)
 	l.matcher.Cut()

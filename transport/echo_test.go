@@ -2,8 +2,11 @@ package transport_test
 
 import (
 	"context"
+	"io"
 	"math/rand/v2"
+	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -305,6 +308,34 @@ func TestAWriteThatLetsAnUrgentOnePassDoesNotTakeItsReply(t *testing.T) {
 		urgent.fails(modbus.ExceptionBusy)
 		p.gives()
 	})
+}
+
+// A countdown is a context that ends when it has been asked so many times.
+type countdown struct {
+	context.Context
+	cancel context.CancelFunc
+	left   atomic.Int32
+}
+
+func (c *countdown) Err() error {
+	if c.left.Add(-1) == 0 {
+		c.cancel()
+	}
+	return c.Context.Err()
+}
+
+func TestNoMomentOfCancellationRulesOutAnEcho(t *testing.T) {
+	for n := range int32(30) {
+		on(t, "rtu://", func(r *rig) {
+			go func(far net.Conn) { _, _ = io.Copy(far, far) }(r.conn())
+			ctx := new(countdown)
+			ctx.Context, ctx.cancel = context.WithCancel(r.Context())
+			ctx.left.Store(n)
+			_ = modbus.NewClient(r.link, 1).WriteCoil(ctx, 0, true)
+			time.Sleep(time.Second)
+			r.writeUrgently().fails(modbus.ErrOutcomeUnknown)
+		})
+	}
 }
 
 func TestShortWritesSettleTheEchoBetweenThem(t *testing.T) {

@@ -5,11 +5,14 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/modbuskit/modbuskit/modbus"
+	"github.com/modbuskit/modbuskit/transport"
 )
 
 func matchAlarm(b []byte) int {
@@ -259,5 +262,24 @@ func TestDeliveriesComeOneAtATimeAndEnd(t *testing.T) {
 				r.Errorf("%d deliveries, want 1", calls)
 			}
 		})
+	})
+}
+
+func TestSubscriberThatCameDuringADialGetsItsFirstFrame(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := open(t, "rtu+tcp://gw:1", transport.WithDialer(func(context.Context, string, string) (net.Conn, error) {
+			time.Sleep(time.Second)
+			near, far := net.Pipe()
+			go func() { _, _ = far.Write(unhex(alarm)) }()
+			return near, nil
+		}), transport.WithTrace(func(transport.Trace) { time.Sleep(ms) })) // so that the frame is waiting
+		var got atomic.Int32
+		for range 2 {
+			_, _ = link.Notify(matchAlarm, func(frame []byte, _ error) { got.Add(int32(min(len(frame), 1))) })
+			time.Sleep(100 * ms)
+		}
+		if time.Sleep(time.Minute); got.Load() != 2 {
+			t.Errorf("%d of 2 subscribers got the frame", got.Load())
+		}
 	})
 }

@@ -19,7 +19,7 @@ func (c *call) exchange(ctx context.Context, a match.Attempt, step recovery.Step
 	a.Sent, a.Expires = start, start.Add(onWire+c.Horizon)
 	wire, w := l.matcher.Begin(&a)
 	if err := c.send(ctx, wire, a.Probe); err != nil {
-		l.matcher.End()
+		l.matcher.Unsent()
 		return w, err
 	}
 	c.unit.Sent(start, &c.Call, step.Action)

@@ -391,6 +391,23 @@ func TestWritesAloneGetPastADeafStart(t *testing.T) {
 	}
 }
 
+func TestAWriteTriesADeafStartOnlyOnce(t *testing.T) {
+	onServer(t, "rtu+tcp://gw:1?echo=off", func(t *testing.T, s *server, link *transport.Link) {
+		var refuses atomic.Bool
+		s.deaf.Store(int64(5 * time.Second))
+		s.ignores = func(message) bool { return refuses.Load() && (*s.far.Load()).Close() == nil }
+		for range 3 {
+			firstValue(t, link, time.Minute)
+		}
+		s.deaf.Store(0)
+		refuses.Store(true)
+		s.hangUp()
+		if took, _ := timeWrite(t.Context(), link, time.Hour); took > 10*time.Second {
+			t.Errorf("the write took %v, and %d dials", took, s.dials.Load())
+		}
+	})
+}
+
 // The end of an outage that was there from the start looks like the end of deafness.
 func TestAnOutageIsNotTakenForDeafnessForGood(t *testing.T) {
 	for _, url := range []string{"tcp://gw", "rtu+tcp://gw:1", "tcp://gw?probe=off"} {
@@ -455,6 +472,19 @@ func TestDialOutlivesItsCaller(t *testing.T) {
 		wantText(t, err, "tcp://gw:502", "the dial is still under way after 500ms")
 		if took := firstValue(t, link, 500*ms); took != 100*ms || s.dials.Load() != 1 || link.Stats().DialTimeouts != 1 {
 			t.Errorf("the next call took %v, with %d dials and %+v", took, s.dials.Load(), link.Stats())
+		}
+	})
+}
+
+func TestConnectionThatNobodyCollectedMayHaveClosed(t *testing.T) {
+	onServer(t, "tcp://gw", func(t *testing.T, s *server, link *transport.Link) {
+		s.dialTakes.Store(int64(100 * ms))
+		_, err := timeWrite(t.Context(), link, 20*ms)
+		wantErrors(t, err, modbus.ErrNotSent)
+		time.Sleep(time.Second)
+		s.hangUp()
+		if _, err := timeWrite(modbus.Urgent(t.Context()), link, time.Minute); err != nil {
+			t.Error(err)
 		}
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"net"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/modbuskit/modbuskit/internal/check/expect"
 	"github.com/modbuskit/modbuskit/modbus"
@@ -105,6 +106,57 @@ func TestRealSocketClosedWhileIdle(t *testing.T) {
 	}
 	if stats := link.Stats(); stats.Requests != 3 || stats.Connects != 3 {
 		t.Errorf("%+v, want each write once, on its own connection", stats)
+	}
+}
+
+// A graceful close would leave the system sending a write that the link has given up.
+func TestDeadConnectionIsReset(t *testing.T) {
+	ended := make(chan error, 100)
+	address := serveTCP(t, func(conn net.Conn) {
+		_, err := io.Copy(io.Discard, conn)
+		ended <- err
+	})
+	wrapped := transport.WithDialer(func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, network, address)
+		return layered{conn}, err
+	})
+	for _, opts := range [][]transport.Option{nil, {wrapped}} {
+		link := open(t, "tcp://"+address+"?timeout=10ms", opts...)
+		for link.Stats().Connects < 2 {
+			_ = modbus.NewClient(link, 1).WriteCoil(t.Context(), 0, true)
+		}
+		if err := <-ended; err == nil {
+			t.Error("the connection that was given up ended gracefully")
+		}
+		_ = link.Close()
+		if err := <-ended; err != nil {
+			t.Errorf("Close ended its connection with %v", err)
+		}
+	}
+}
+
+// layered is a connection with another beneath it, as a TLS connection is.
+type layered struct{ net.Conn }
+
+func (l layered) NetConn() net.Conn { return l.Conn }
+
+func TestEmptyDatagramHidesNoLateReply(t *testing.T) {
+	expect.Sockets(t, "udp")
+	server, err := net.ListenPacket("udp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.Close()
+	link := open(t, "rtu+udp://"+server.LocalAddr().String()+"?timeout=20ms&retries=0&late=0")
+	_, err = modbus.NewClient(link, 1).ReadHoldingRegisters(t.Context(), 1, 1)
+	wantErrors(t, err, modbus.ErrTimeout)
+	buf := make([]byte, 64)
+	_, client, _ := server.ReadFrom(buf)
+	_, _ = server.WriteTo(nil, client)
+	_, _ = server.WriteTo(rtu.encode(message{body: unhex(a1)}), client)
+	time.Sleep(50 * ms) // loopback may deliver in the background
+	if got, err := modbus.NewClient(link, 1).ReadHoldingRegisters(t.Context(), 2, 1); err == nil {
+		t.Errorf("register 2 read as %v", got)
 	}
 }
 

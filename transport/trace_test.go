@@ -3,6 +3,8 @@ package transport_test
 import (
 	"bytes"
 	"log/slog"
+	"net"
+	"sync"
 	"testing"
 	"time"
 
@@ -89,4 +91,28 @@ func dropTime(_ []string, a slog.Attr) slog.Attr {
 		return slog.Attr{}
 	}
 	return a
+}
+
+func TestSlowHookCostsARequestNoneOfItsTime(t *testing.T) {
+	near, err := net.Dial("tcp", serveTCP(t, func(conn net.Conn) {
+		_, _ = conn.Write([]byte("heartbeat"))
+		mbap.serve(conn)
+	}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	time.Sleep(50 * ms) // for the heartbeat to be waiting
+	stall := sync.OnceFunc(func() { time.Sleep(120 * ms) })
+	link, err := transport.Over(near, "tcp://?timeout=100ms", transport.WithTrace(func(e transport.Trace) {
+		if e.Kind == transport.TraceDiscarded {
+			stall()
+		}
+	}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer link.Close()
+	if _ = modbus.NewClient(link, 1).WriteRegister(t.Context(), 1, 3); link.Stats().BytesSent == 0 {
+		t.Error("the write never left")
+	}
 }

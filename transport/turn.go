@@ -43,13 +43,14 @@ func (t *turn) take(ctx context.Context, maySkipLook bool) error {
 			return err
 		}
 		if l.conn == nil {
+			inherited := l.dial != nil // so its connection may have lain idle since
 			if err := l.connect(ctx, t.connectFailures); err != nil {
 				if l.dial != nil {
 					l.counts.dialTimeouts.Add(1)
 				}
 				return err
 			}
-			t.connected = true
+			t.connected, maySkipLook = !inherited, false
 		}
 		if t.unlooked = maySkipLook && !t.connected && l.needsNoLook(); t.unlooked {
 			t.now = time.Now()
@@ -107,7 +108,7 @@ const preciseWait = 2 * time.Millisecond
 // stock again. A line that never falls silent gets a quarter of the timeout.
 func (t *turn) awaitQuiet(ctx context.Context, notBefore time.Time, gap, timeout time.Duration) (ready bool, err error) {
 	l := t.link
-	if t.mustYield(notBefore) {
+	if t.mustYield(later(notBefore, l.lastByte.Add(gap-turnaround))) { // a short gap is worth sitting out
 		l.matcher.Detach()
 		return false, t.yield(ctx)
 	}

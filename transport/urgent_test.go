@@ -217,6 +217,19 @@ func TestUrgentWritePassesAnUrgentReadThatWaitsForAPause(t *testing.T) {
 	})
 }
 
+func TestUrgentWritePassesAFollowUpThatWaitsForALongGap(t *testing.T) {
+	on(t, "rtu://", func(r *rig) {
+		p := r.do(func(ctx context.Context) error {
+			return modbus.NewClient(r.link, 1, modbus.WithGap(500*ms)).WriteRegister(ctx, 1, 3)
+		})
+		r.answer(w, w)
+		p.cancel()
+		p.wait()
+		r.writeUrgently()
+		r.expect(w) // and not the probe
+	})
+}
+
 func TestUrgentWriteEndsABackoff(t *testing.T) {
 	on(t, "tcp://gw", func(r *rig) {
 		r.failDials(errRefused)

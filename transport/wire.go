@@ -21,8 +21,8 @@ const (
 // at some time since the link last looked, so they are judged by the worst: as old
 // for a reply's bound and for a new subscriber, and as new for the gap.
 func (l *Link) look() (time.Time, error) {
-	now := time.Now()
 	for range backlogReads {
+		now := time.Now()
 		b, err := l.conn.poll()
 		if err != nil {
 			return now, l.lose(err)
@@ -31,12 +31,11 @@ func (l *Link) look() (time.Time, error) {
 			l.looked = now
 			l.matcher.Expire(now)
 			l.subscribers.Admit(l.matcher.Position())
-			break
+			return now, nil
 		}
-		now = time.Now()
-		l.hear(b, l.looked, now)
+		l.hear(b, l.looked, time.Now())
 	}
-	return now, nil
+	return time.Now(), nil
 }
 
 // receive waits once for bytes, until the given time at most, and gives them to

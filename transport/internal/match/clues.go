@@ -120,6 +120,7 @@ func (m *Matcher) Clues(w *Wait) (found []string) {
 		add(true, "the connection opened with %s, as a Telnet server's does: put the gateway in raw mode", show(h.telnet()))
 	case c.noiseCount == 0 && m.blocker == partOfReply:
 		add(count > 0, "a frame stopped after %s", show(unfinished))
+	case bytes.Equal(noise, c.corrupt): // Failure shows it
 	default:
 		add(count > 0, "%d bytes came that are no frame: %s%s", count, show(noise), hint(count > len(noise), " and more"))
 	}

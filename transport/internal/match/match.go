@@ -206,6 +206,13 @@ func (m *Matcher) End() {
 	}
 }
 
+// Unsent is End for a request that may not have left, so that its missing echo says
+// nothing.
+func (m *Matcher) Unsent() {
+	m.End()
+	m.echo.unechoed = 0
+}
+
 // Detach is End for a caller that lets others use the line, and still needs its wait.
 func (m *Matcher) Detach() {
 	m.End()

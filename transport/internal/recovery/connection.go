@@ -170,7 +170,7 @@ func (c *Connections) Heed(now time.Time, call *Call, step Step) Step {
 	case !now.Before(hears), call.Urgent, !call.outlasts(hears):
 	case c.Untried() && call.Read:
 		step.Doomed = true
-	case c.Untried() && call.CanProbe:
+	case c.Untried() && call.CanProbe && !call.sentTrial:
 		return Step{Action: Trial, State: step.State, Limit: min(call.Timeout, hears.Sub(now))}
 	case c.confirmed || call.Read || call.CanProbe:
 		step.At = later(step.At, hears)

@@ -19,7 +19,8 @@ type Call struct {
 	Wire    time.Duration // that the request and its reply spend on the wire
 	Horizon time.Duration // for how long a reply is expected
 
-	sentProbe bool      // its latest frame was a probe, which has had what time the call can give
+	sentProbe bool // its latest frame was a probe, which has had what time the call can give
+	sentTrial bool
 	probeBy   time.Time // when a write stops probing
 	waitBy    time.Time // when the present wait ends, whatever is sent meanwhile
 }
@@ -138,6 +139,7 @@ func (c *Call) sent(now time.Time, action Action) {
 	if c.sentProbe = action != Send; action == Probe && !c.Read && c.probeBy.IsZero() {
 		c.probeBy = now.Add(c.Wire + c.probeLimit(now))
 	}
+	c.sentTrial = c.sentTrial || action == Trial
 	if action == Send {
 		c.waitBy = time.Time{}
 	}

@@ -42,10 +42,16 @@ func directOver(conn pollable, datagrams bool) (*direct, bool) {
 func (*direct) Flush() error { return nil }
 
 func (d *direct) Poll(p []byte) (int, error) {
+	const mostEmpty = 1024 // datagrams in a row, behind which a reply may be waiting
 	d.p = p
-	// Control, unlike Read, does not mind a deadline that has passed.
-	if err := d.raw.Control(d.readNow); err != nil {
-		return 0, err
+	for range mostEmpty {
+		// Control, unlike Read, does not mind a deadline that has passed.
+		if err := d.raw.Control(d.readNow); err != nil {
+			return 0, err
+		}
+		if !d.datagrams || d.n != 0 || d.err != nil {
+			break
+		}
 	}
 	return d.readResult()
 }

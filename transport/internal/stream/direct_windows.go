@@ -55,6 +55,8 @@ func stopBlocking(raw syscall.RawConn) (ok bool) {
 	return ok
 }
 
+func (d *direct) beneath() io.Closer { return d.TCPConn }
+
 func (*direct) Flush() error { return nil }
 
 func (d *direct) Poll(p []byte) (int, error) {

@@ -20,6 +20,7 @@ const (
 type pumped struct {
 	in, out chan []byte
 	rest    []byte // of a chunk that was only partly read
+	conn    io.Closer
 	close   func() error
 
 	unwritten atomic.Int32  // chunks that the connection has yet to take
@@ -37,12 +38,14 @@ type pumped struct {
 func newPumped(conn io.ReadWriteCloser) *pumped {
 	p := &pumped{
 		in: make(chan []byte, queued), out: make(chan []byte, queued), wrote: make(chan struct{}, 1),
-		close: sync.OnceValue(conn.Close), failed: make(chan struct{}), moved: make(chan struct{}, 1),
+		conn: conn, close: sync.OnceValue(conn.Close), failed: make(chan struct{}), moved: make(chan struct{}, 1),
 	}
 	go p.pumpIn(conn)
 	go p.pumpOut(conn)
 	return p
 }
+
+func (p *pumped) beneath() io.Closer { return p.conn }
 
 func (p *pumped) pumpIn(conn io.Reader) {
 	buf := make([]byte, chunkSize)

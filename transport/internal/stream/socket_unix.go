@@ -45,6 +45,8 @@ func newDirect(conn io.ReadWriteCloser) (_ *socket, ok bool) {
 	}, true
 }
 
+func (s *socket) beneath() io.Closer { return s.pollable }
+
 func (s *socket) Read(p []byte) (int, error) {
 	s.p = p
 	if err := s.raw.Read(s.tryRead); err != nil {

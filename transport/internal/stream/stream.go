@@ -5,6 +5,7 @@ package stream
 
 import (
 	"io"
+	"net"
 	"time"
 )
 
@@ -31,4 +32,18 @@ func New(conn io.ReadWriteCloser) Stream {
 		return s
 	}
 	return newPumped(conn)
+}
+
+// Abandon has a TCP connection drop what it has yet to deliver, once it is closed.
+// Otherwise the system goes on trying, and a write that was given up can arrive after
+// those that have followed it on the next connection.
+func Abandon(conn io.Closer) {
+	switch conn := conn.(type) {
+	case *net.TCPConn:
+		_ = conn.SetLinger(0)
+	case interface{ NetConn() net.Conn }: // TLS
+		Abandon(conn.NetConn())
+	case interface{ beneath() io.Closer }:
+		Abandon(conn.beneath())
+	}
 }
