@@ -36,6 +36,7 @@ type config struct {
 
 	identifyTimeout time.Duration
 	maxPending      int
+	maxPendingGiven bool
 	prompt          *modbus.Request
 	listenerOption  string // the name of one of those three, if any was given
 }

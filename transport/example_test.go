@@ -170,3 +170,10 @@ func ExampleLink_urgent() {
 	fmt.Println(relays.Coil(0), err)
 	// Output: false <nil>
 }
+
+func dropTime(_ []string, a slog.Attr) slog.Attr {
+	if a.Key == slog.TimeKey {
+		return slog.Attr{}
+	}
+	return a
+}

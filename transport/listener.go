@@ -51,7 +51,7 @@ func Listen(url string, peers []Peer, opts ...Option) (*Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen at %q: %w", url, err)
 	}
-	if !limitsPending(url, opts) {
+	if !c.maxPendingGiven {
 		c.maxPending += len(peers) // after an outage they all call at once
 	}
 	socket, err := net.Listen(c.network, c.address)
@@ -59,16 +59,6 @@ func Listen(url string, peers []Peer, opts ...Option) (*Listener, error) {
 		return nil, err
 	}
 	return newListener(c, socket, peers), nil
-}
-
-// limitsPending reports whether a sound URL or its options set maxpending.
-func limitsPending(url string, opts []Option) bool {
-	var given config
-	_ = given.parse(url, listening)
-	for _, opt := range opts {
-		opt(&given)
-	}
-	return given.maxPending != 0
 }
 
 func newListener(c config, socket net.Listener, peers []Peer) *Listener {

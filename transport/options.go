@@ -108,7 +108,7 @@ func WithIdentifyTimeout(d time.Duration) Option {
 // 256 more than it has peers, unless given. One more closes the oldest. Its URL key
 // is maxpending.
 func WithMaxPending(n int) Option {
-	return func(c *config) { c.maxPending, c.listenerOption = n, "maxpending" }
+	return func(c *config) { c.maxPending, c.maxPendingGiven, c.listenerOption = n, true, "maxpending" }
 }
 
 // WithPrompt has a [Listener] send read to a connection that stays silent for a

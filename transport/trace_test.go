@@ -86,13 +86,6 @@ func TestSlogTrace(t *testing.T) {
 	}
 }
 
-func dropTime(_ []string, a slog.Attr) slog.Attr {
-	if a.Key == slog.TimeKey {
-		return slog.Attr{}
-	}
-	return a
-}
-
 func TestSlowHookCostsARequestNoneOfItsTime(t *testing.T) {
 	near, err := net.Dial("tcp", serveTCP(t, func(conn net.Conn) {
 		_, _ = conn.Write([]byte("heartbeat"))
