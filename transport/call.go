@@ -125,6 +125,7 @@ func (c *call) nextStep(ctx context.Context) (recovery.Step, error) {
 		if step.Action == recovery.Wait || step.Action == recovery.GiveUp {
 			return step, nil
 		}
+		c.probes = step.Action != recovery.Send
 		if ready, err := c.awaitQuiet(ctx, step.At, c.req.Gap, c.Timeout); ready || err != nil {
 			return step, err
 		}

@@ -17,6 +17,7 @@ type turn struct {
 	held   bool
 	firm   bool      // it lets no urgent call pass a frame that is due
 	writes bool      // so it keeps its place among urgent calls
+	probes bool      // its next frame only clears the way for its request
 	now    time.Time // the clock's latest reading
 
 	connectFailures uint64 // the link's count when the caller came
@@ -90,10 +91,10 @@ func (t *turn) yield(ctx context.Context) error {
 }
 
 // mustYield reports whether an urgent call should go ahead of a frame that is not due
-// before the given time. Only a write may hold the line against one meanwhile.
+// before the given time. Only a write may keep one waiting for that time, or for a probe.
 func (t *turn) mustYield(notBefore time.Time) bool {
 	q := &t.link.queue
-	if t.writes || !notBefore.After(t.now) {
+	if t.writes || !t.probes && !notBefore.After(t.now) {
 		return !t.firm && q.Outranked()
 	}
 	urgent, _ := q.Waiting()

@@ -230,6 +230,21 @@ func TestUrgentWritePassesAFollowUpThatWaitsForALongGap(t *testing.T) {
 	})
 }
 
+func TestUrgentWritePassesAnUrgentReadsProbe(t *testing.T) {
+	on(t, "rtu://?retries=0&echo=off", func(r *rig) {
+		r.expireQ1()
+		r.readFrom(9, 1, 1)
+		r.expect("09 03 0001 0001")
+		r.do(func(ctx context.Context) error {
+			_, err := modbus.NewClient(r.link, 1).ReadHoldingRegisters(modbus.Urgent(ctx), 2, 1)
+			return err
+		})
+		p := r.writeUrgently()
+		r.answer(w, w)
+		p.gives()
+	})
+}
+
 func TestUrgentWriteEndsABackoff(t *testing.T) {
 	on(t, "tcp://gw", func(r *rig) {
 		r.failDials(errRefused)
