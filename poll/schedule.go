@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/errs"
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/modbus"
 )
 
@@ -58,7 +59,7 @@ func (t *task) advance(r result, began, ended time.Time, queued bool) {
 	}
 	if t.stats.Backoff > 0 {
 		if t.due = ended.Add(t.stats.Backoff); queued { // or the two would stay in step for ever
-			t.due = later(began.Add(t.stats.Backoff), ended.Add(t.period))
+			t.due = when.Later(began.Add(t.stats.Backoff), ended.Add(t.period))
 		}
 		return
 	}
@@ -71,17 +72,10 @@ func (t *task) advance(r result, began, ended time.Time, queued bool) {
 
 // hasten brings t's next read forward to at, but not within a period of its last.
 func (t *task) hasten(at time.Time) {
-	if at = later(at, t.ended.Add(t.period)); at.Before(t.due) && t.timer.Stop() {
+	if at = when.Later(at, t.ended.Add(t.period)); at.Before(t.due) && t.timer.Stop() {
 		t.due = at
 		t.timer.Reset(time.Until(at))
 	}
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }
 
 // A result is what a read says about its unit.

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
 )
 
@@ -119,7 +120,7 @@ func (c *conn) flush(ctx context.Context, now, until time.Time) error {
 func (c *conn) wait(ctx context.Context, now, until time.Time, transfer func([]byte) (int, error), b []byte) (int, error) {
 	limit := until
 	if done := ctx.Done(); done != nil && done != c.watched {
-		limit = earlier(until, now.Add(c.unwatched))
+		limit = when.Earlier(until, now.Add(c.unwatched))
 	}
 	if !c.armed.After(now) || c.armed.After(limit) {
 		c.arm(limit)

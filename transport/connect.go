@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
@@ -136,7 +137,7 @@ func (l *Link) adopt(s stream.Stream, opened time.Time) {
 	l.connections.Opened(opened)
 	l.matcher.NewConnection()
 	l.subscribers.Admit(l.matcher.Position())
-	l.holdUntil = later(l.holdUntil, opened.Add(l.connectDelay))
+	l.holdUntil = when.Later(l.holdUntil, opened.Add(l.connectDelay))
 	if l.realPort {
 		l.lastByte = opened // a frame may be on its way
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
 	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 )
@@ -49,16 +50,16 @@ func (c *call) await(ctx context.Context, w *match.Wait, cutAt, deadline time.Ti
 		until := deadline
 		if urgent, _ := l.queue.Waiting(); urgent > 0 && (c.Read || probe) && w.Status() != match.Held {
 			if until = cutAt; l.matcher.MidReply() {
-				until = later(cutAt, l.lastByte.Add(headStart))
+				until = when.Later(cutAt, l.lastByte.Add(headStart))
 			}
 		}
 		if !c.now.Before(until) {
 			err = c.stepAside(ctx, w)
 			continue
 		}
-		c.now, err = l.receive(ctx, c.now, earlier(until, deadline))
+		c.now, err = l.receive(ctx, c.now, when.Earlier(until, deadline))
 		if w.Status() == match.Held && !probe && l.probe {
-			deadline = earlier(deadline, c.now.Add(c.secondCopyWait()))
+			deadline = when.Earlier(deadline, c.now.Add(c.secondCopyWait()))
 		}
 	}
 	return err

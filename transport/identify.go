@@ -9,6 +9,8 @@ import (
 	"os"
 	"slices"
 	"time"
+
+	"github.com/modbuskit/modbuskit/internal/when"
 )
 
 // A greeting is what has passed on a connection before its link gets it.
@@ -55,7 +57,7 @@ func (l *Listener) identify(socket net.Conn, crowded bool) (p *peer, g greeting,
 			wake = deadline
 			_ = socket.SetDeadline(wake)
 			g.promptUntil = time.Now().Add(cmp.Or(l.prompt.Timeout, l.timeout) * time.Duration(1+l.late))
-			g.promptUntil = later(g.promptUntil, deadline)
+			g.promptUntil = when.Later(g.promptUntil, deadline)
 			err = l.sendPrompt(socket)
 		case err == nil:
 			p, err = l.recognise(g.unread)

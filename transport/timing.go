@@ -61,20 +61,6 @@ func (c *config) silence() time.Duration {
 	return max(c.gap, c.wireTime(7)/2+time.Nanosecond)
 }
 
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
-}
-
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
-	}
-	return b
-}
-
 // sleep waits for d, or until ctx ends or the link closes.
 func (l *Link) sleep(ctx context.Context, d time.Duration) error {
 	if d > 0 {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/modbus"
 	"github.com/modbuskit/modbuskit/transport/internal/recovery"
 	"github.com/modbuskit/modbuskit/transport/internal/stream"
@@ -109,20 +110,20 @@ const preciseWait = 2 * time.Millisecond
 // stock again. A line that never falls silent gets a quarter of the timeout.
 func (t *turn) awaitQuiet(ctx context.Context, notBefore time.Time, gap, timeout time.Duration) (ready bool, err error) {
 	l := t.link
-	if t.mustYield(later(notBefore, l.lastByte.Add(gap-turnaround))) { // a short gap is worth sitting out
+	if t.mustYield(when.Later(notBefore, l.lastByte.Add(gap-turnaround))) { // a short gap is worth sitting out
 		l.matcher.Detach()
 		return false, t.yield(ctx)
 	}
 	gap, patience := max(gap, l.silence()), timeout/4
 	if t.quietDue.IsZero() {
-		t.quietDue = later(t.now, l.lastByte.Add(gap))
+		t.quietDue = when.Later(t.now, l.lastByte.Add(gap))
 	}
 	if l.framing != frame.TCP && l.matcher.MidReply() {
 		gap, patience = max(gap, headStart), patience+l.wireTime(l.framing.Size(modbus.MaxData))
 	}
-	notBefore = later(notBefore, later(l.holdUntil, l.replyDue))
-	due := later(t.quietDue, notBefore)
-	at := later(notBefore, earlier(l.lastByte.Add(gap), due.Add(patience)))
+	notBefore = when.Later(notBefore, when.Later(l.holdUntil, l.replyDue))
+	due := when.Later(t.quietDue, notBefore)
+	at := when.Later(notBefore, when.Earlier(l.lastByte.Add(gap), due.Add(patience)))
 	switch wait := at.Sub(t.now); {
 	case wait <= 0:
 		t.noisy = min(max(0, at.Sub(due)), timeout/4)

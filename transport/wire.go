@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/modbuskit/modbuskit/internal/frame"
+	"github.com/modbuskit/modbuskit/internal/when"
 )
 
 const (
@@ -46,7 +47,7 @@ func (l *Link) receive(ctx context.Context, now, until time.Time) (time.Time, er
 	}
 	wake := until
 	if patience := l.matcher.Patience(); patience > 0 {
-		wake = earlier(until, later(l.lastByte, l.lastPause).Add(patience))
+		wake = when.Earlier(until, when.Later(l.lastByte, l.lastPause).Add(patience))
 	}
 	b, err := l.conn.read(ctx, now, wake)
 	now = time.Now()

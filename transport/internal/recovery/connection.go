@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
@@ -173,7 +174,7 @@ func (c *Connections) Heed(now time.Time, call *Call, step Step) Step {
 	case c.Untried() && call.CanProbe && !call.sentTrial:
 		return Step{Action: Trial, State: step.State, Limit: min(call.Timeout, hears.Sub(now))}
 	case c.confirmed || call.Read || call.CanProbe:
-		step.At = later(step.At, hears)
+		step.At = when.Later(step.At, hears)
 	}
 	return step
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
@@ -77,7 +78,7 @@ func (p *pause) length() time.Duration {
 func (u *Unit) heed(now time.Time, c *Call, step Step) Step {
 	p := &u.pause
 	held := step
-	held.At = later(step.At, u.PauseEnds())
+	held.At = when.Later(step.At, u.PauseEnds())
 	gap := now.Sub(p.replied)
 	if c.Urgent && !p.proven {
 		return step // strikes can come by chance, and this one puts them to the test

@@ -3,6 +3,7 @@ package recovery
 import (
 	"time"
 
+	"github.com/modbuskit/modbuskit/internal/when"
 	"github.com/modbuskit/modbuskit/transport/internal/match"
 )
 
@@ -101,7 +102,7 @@ func (c *Call) wait(now, until time.Time, send Step) Step {
 	}
 	switch {
 	case !now.After(c.waitBy):
-		return Step{Action: Wait, State: send.State, At: earlier(until, c.waitBy).Add(time.Nanosecond)}
+		return Step{Action: Wait, State: send.State, At: when.Earlier(until, c.waitBy).Add(time.Nanosecond)}
 	case c.Read:
 		c.waitBy = time.Time{}
 		return Step{Action: GiveUp, State: send.State}
@@ -151,18 +152,4 @@ func (c *Call) sent(now time.Time, action Action) {
 func (u *Unit) WantsProbeAfter(sent time.Time, c *Call) bool {
 	hurried := c.Urgent || !c.Deadline.IsZero() && c.Deadline.Sub(sent) < twice*(c.Wire+c.Timeout)
 	return hurried && !c.Read && u.behind && u.worthProbing(sent, c)
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
-}
-
-func earlier(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return a
-	}
-	return b
 }
