@@ -17,7 +17,9 @@ import (
 // stand-in, take the key off the list as well:
 //
 //	c.Network.Cloud, c.Unknown = true, c.Unknown.With("network.cloud", false)
-type UnknownKeys struct{ keys string } // sorted, with a space between them
+type UnknownKeys struct {
+	keys string // sorted, with a space between them
+}
 
 // Has reports whether key is listed.
 func (u UnknownKeys) Has(key string) bool { return slices.Contains(strings.Fields(u.keys), key) }

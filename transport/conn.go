@@ -25,13 +25,13 @@ var (
 
 // A conn is a stream whose waits end with a context.
 type conn struct {
-	stream    stream.Stream
-	close     func() error
-	keepOpen  func() bool // when life ends
-	direct    bool        // its Poll is a system call
-	unwatched time.Duration
-	nudged    atomic.Bool
-	armed     time.Time // the stream's deadline, unless an interruption has moved it
+	stream      stream.Stream
+	close       func() error
+	stopClosing func() bool // ends the watch on life
+	direct      bool        // its Poll is a system call
+	unwatched   time.Duration
+	nudged      atomic.Bool
+	armed       time.Time // the stream's deadline, unless an interruption has moved it
 
 	latest, watched <-chan struct{} // contexts, by their Done
 	unwatch         func() bool
@@ -45,12 +45,12 @@ func newConn(life context.Context, s stream.Stream) *conn {
 	if c.unwatched = unwatched; c.direct {
 		c.unwatched = unwatchedOnSocket
 	}
-	c.keepOpen = context.AfterFunc(life, func() { _ = c.close() })
+	c.stopClosing = context.AfterFunc(life, func() { _ = c.close() })
 	return c
 }
 
 func (c *conn) Close() error {
-	c.keepOpen()
+	c.stopClosing()
 	c.unwatch()
 	return c.close()
 }

@@ -60,9 +60,9 @@ type connection struct {
 	mute, fruitless  streak
 
 	// Only frames that their unit would answer tell of deafness.
-	telling          bool         // the latest is one
-	firstTo          match.Device // where the first such went
-	lost, lostInTime bool         // one has gone unanswered; and one after DeafUntil
+	telling         bool         // the latest is one
+	firstTo         match.Device // where the first such went
+	lost, lostAwake bool         // one has gone unanswered; and one after DeafUntil
 }
 
 // A streak is requests in a row that have brought nothing.
@@ -99,7 +99,7 @@ func (c *Connections) Opened(at time.Time) {
 func (c *Connections) Sent(now time.Time, to match.Device, timeout time.Duration, telling bool) {
 	p := &c.present
 	if p.telling {
-		p.lost, p.lostInTime = true, !p.lastSent.Before(c.DeafUntil())
+		p.lost, p.lostAwake = true, !p.lastSent.Before(c.DeafUntil())
 	} else if !p.lost {
 		p.firstTo = to
 	}
@@ -136,7 +136,7 @@ func (c *Connections) Heard(a match.Answer) {
 		c.setDeafStart(min(age, c.suspected))
 	case c.deafFor == 0 && (c.prompt || c.silentInARow == 0):
 		c.suspected = age // the end of an outage looks the same
-	case p.lostInTime || age < c.deafFor:
+	case p.lostAwake || age < c.deafFor:
 		c.setDeafStart(age)
 	default:
 		c.confirmed = true

@@ -20,8 +20,8 @@ type Call struct {
 	Wire    time.Duration // that the request and its reply spend on the wire
 	Horizon time.Duration // for how long a reply is expected
 
-	sentProbe bool // its latest frame was a probe, which has had what time the call can give
-	sentTrial bool
+	sentProbe bool      // its latest frame was a probe, which has had what time the call can give
+	sentTrial bool      // at any time, so that a redial brings no second one
 	probeBy   time.Time // when a write stops probing
 	waitBy    time.Time // when the present wait ends, whatever is sent meanwhile
 }
